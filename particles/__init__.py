@@ -1,0 +1,45 @@
+"""Rough 3D particles whose fractal dimension you choose, place by place."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from particles.errors import ParticlesError, ParticlesWarning
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `particles --help` imports neither NumPy nor numba.
+_HOMES = {
+    "Grid": "sphere.grids",
+    "icosphere": "sphere.grids",
+    "latlon": "sphere.grids",
+    "Mesh": "mesh",
+    "load": "formats",
+    "Model": "model",
+    "Particle": "model",
+    "Recipe": "recipe",
+    "preset": "recipe",
+}
+
+if TYPE_CHECKING:
+    from particles.formats import load as load
+    from particles.mesh import Mesh as Mesh
+    from particles.model import Model as Model
+    from particles.model import Particle as Particle
+    from particles.recipe import Recipe as Recipe
+    from particles.recipe import preset as preset
+    from particles.sphere.grids import Grid as Grid
+    from particles.sphere.grids import icosphere as icosphere
+    from particles.sphere.grids import latlon as latlon
+
+__all__ = ["ParticlesError", "ParticlesWarning"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'particles' has no attribute {name!r}")
+    return getattr(import_module(f"particles.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,76 @@
+"""The package's one error and one warning, and the checks on arguments that raise them."""
+
+import difflib
+import math
+import numbers
+import reprlib
+import warnings
+from collections.abc import Iterable
+
+
+class ParticlesError(ValueError):
+    """Bad input. The message names the cause and, where there is one, the remedy."""
+
+
+class ParticlesWarning(UserWarning):
+    """The result is valid, but probably not what was wanted."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ParticlesWarning, stacklevel=3)
+
+
+def shown(value: object) -> str:
+    """A user's value, short enough for a message."""
+    short = reprlib.Repr()
+    short.maxstring = short.maxother = 70
+    try:
+        return short.repr(value)
+    except ValueError:  # Python refuses to print an integer of thousands of digits
+        return "a huge number"
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the likeliest one meant, or all of them."""
+    known = list(choices)
+    close = difflib.get_close_matches(str(word)[:100].lower(), known, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known)}"
+
+
+def choice(name: str, value: object, choices: Iterable[str]) -> str:
+    known = list(choices)
+    if not isinstance(value, str) or value.lower() not in known:
+        raise ParticlesError(f"unknown {name} {shown(value)}: {suggestion(value, known)}")
+    return value.lower()
+
+
+def integer(name: str, value: object, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise ParticlesError(f"{name} must be a whole number, not {shown(value)}")
+    if not low <= int(value) <= high:
+        raise ParticlesError(f"{name} must be from {low} to {high}, not {shown(int(value))}")
+    return int(value)
+
+
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ParticlesError(f"{name} must be a number, not {shown(value)}")
+    if not abs(value) < 1e300:
+        raise ParticlesError(f"{name} must be a finite number, not {shown(value)}")
+    if not low <= float(value) <= high:
+        bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise ParticlesError(f"{name} must be {bounds}, not {float(value):g}")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    checked = number(name, value)
+    if checked <= 0:
+        raise ParticlesError(f"{name} must be greater than 0, not {checked:g}")
+    return checked
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ParticlesError(f"{name} must be true or false, not {shown(value)}")
+    return value

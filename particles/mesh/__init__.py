@@ -1,0 +1,5 @@
+"""Triangle meshes: building one from radii, moving and scaling it, and its mass properties."""
+
+from particles.mesh.mesh import DIMENSION, Mesh
+
+__all__ = ["DIMENSION", "Mesh"]

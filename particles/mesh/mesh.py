@@ -1,0 +1,139 @@
+"""The Mesh class."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from particles.errors import ParticlesError, shown
+from particles.mesh.mass import MassProperties, mass_properties
+from particles.sphere.arrays import Array, Floats, Integers, frozen
+
+DIMENSION = "hausdorff_dimension"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """A triangle mesh with values at its vertices.
+
+    Attributes
+    ----------
+    vertices
+        Finite coordinates, of shape (n, 3). Read-only.
+    faces
+        Vertex numbers, of shape (m, 3), anticlockwise seen from outside. Read-only.
+    point_data
+        Arrays of shape (n,) by name, such as "hausdorff_dimension".
+    recipe
+        The TOML text that makes this mesh again, or None.
+    unit
+        "mm" once the mesh has been given a physical size; otherwise None.
+    """
+
+    vertices: Floats
+    faces: Integers
+    point_data: Mapping[str, Array] = field(default_factory=dict)
+    recipe: str | None = field(default=None, kw_only=True)
+    unit: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        vertices, faces = np.asarray(self.vertices), np.asarray(self.faces)
+        _check_geometry(vertices, faces)
+        point_data = {name: frozen(np.asarray(values)) for name, values in self.point_data.items()}
+        for name, values in point_data.items():
+            if values.shape != (len(vertices),) or values.dtype.kind not in "fiub":
+                raise ParticlesError(f"point data {shown(name)} must hold one number a vertex")
+        object.__setattr__(self, "vertices", frozen(np.ascontiguousarray(vertices, np.float64)))
+        object.__setattr__(self, "faces", frozen(np.ascontiguousarray(faces, np.int32)))
+        object.__setattr__(self, "point_data", point_data)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Mesh: {len(self.vertices):,} vertices, {len(self.faces):,} faces, "
+            f"point data {list(self.point_data)}>"
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()  # pickling drops the arrays' read-only flag
+
+    @cached_property
+    def _mass(self) -> MassProperties:
+        return mass_properties(self.vertices, self.faces)
+
+    @property
+    def volume(self) -> float:
+        """The enclosed volume, which is negative if the mesh is inside out."""
+        return self._mass.volume
+
+    @property
+    def area(self) -> float:
+        return self._mass.area
+
+    def save(
+        self, path: str | os.PathLike[str], *, ascii: bool = False, sidecar: bool = True
+    ) -> None:
+        """Write the format that the suffix names. A failure leaves any older file as it was.
+
+        Parameters
+        ----------
+        ascii
+            Write text where the format has both forms.
+        sidecar
+            Keep what the format has no room for in a small file beside it.
+        """
+        from particles.formats import save  # the one import against the layers' order
+
+        save(self, path, ascii=ascii, sidecar=sidecar)
+
+    def to_pyvista(self) -> Any:
+        """A `pyvista.PolyData` with the point data; the first array is the active scalar."""
+        import pyvista
+
+        surface = pyvista.PolyData.from_regular_faces(self.vertices.copy(), self.faces.copy())
+        for name, values in self.point_data.items():
+            surface.point_data[name] = values.copy()
+        surface.set_active_scalars(next(iter(self.point_data), None))
+        return surface
+
+    def to_trimesh(self) -> Any:
+        """A `trimesh.Trimesh` with the point data as `vertex_attributes`."""
+        import trimesh
+
+        # Processing would merge distinct vertices of a tiny mesh.
+        return trimesh.Trimesh(
+            self.vertices.copy(), self.faces, vertex_attributes=self._copied_data(), process=False
+        )
+
+    def to_meshio(self) -> Any:
+        """A `meshio.Mesh` with the point data."""
+        import meshio
+
+        cells = [("triangle", self.faces.copy())]
+        return meshio.Mesh(self.vertices.copy(), cells, point_data=self._copied_data())
+
+    def _copied_data(self) -> dict[str, Array]:
+        return {name: values.copy() for name, values in self.point_data.items()}
+
+
+def _check_geometry(vertices: Array, faces: Array) -> None:
+    if vertices.ndim != 2 or vertices.shape[1] != 3 or vertices.dtype.kind not in "fiu":
+        raise ParticlesError(f"vertices must be numbers of shape (n, 3), not {vertices.shape}")
+    if not faces.size:
+        raise ParticlesError("the mesh has no faces")
+    if faces.ndim != 2 or faces.shape[1] != 3 or faces.dtype.kind not in "iu":
+        raise ParticlesError(f"faces must be whole numbers of shape (m, 3), not {faces.shape}")
+    if not np.isfinite(vertices).all():
+        first = np.argmin(np.isfinite(vertices).all(axis=1))
+        raise ParticlesError(f"vertex {first} has a coordinate that is NaN or infinite")
+    if faces.min() < 0 or faces.max() >= len(vertices):
+        face, corner = np.argwhere((faces < 0) | (faces >= len(vertices)))[0]
+        raise ParticlesError(
+            f"face {face} has the vertex index {faces[face, corner]}, which is out of range: "
+            f"there are {len(vertices):,} vertices, counted from 0"
+        )

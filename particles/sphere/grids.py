@@ -1,0 +1,217 @@
+"""Closed, outward-facing triangulations of the unit sphere."""
+
+import re
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from particles.errors import ParticlesError, integer, shown
+from particles.sphere.arrays import Floats, Integers, frozen
+from particles.sphere.limits import MAX_VERTICES
+from particles.sphere.sites import FreeSites, RingSites, Sites
+
+
+@dataclass(frozen=True)
+class Grid(ABC):
+    """A triangulated unit sphere. Its arrays are built on first use, and are read-only.
+
+    `str(grid)` is its name in recipes and on the command line, and `len(grid)` counts vertices.
+    """
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def nyquist_degree(self) -> int:
+        """The highest harmonic degree that the vertices resolve."""
+
+    @property
+    @abstractmethod
+    def directions(self) -> Floats:
+        """The vertices, of shape (n, 3): the north pole first and the south pole last."""
+
+    @property
+    @abstractmethod
+    def faces(self) -> Integers:
+        """The triangles, of shape (2n - 4, 3), anticlockwise seen from outside."""
+
+    @property
+    @abstractmethod
+    def _sites(self) -> Sites: ...
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+
+@dataclass(frozen=True)
+class Icosphere(Grid):
+    """An icosahedron with a vertex at each pole, its edges halved `level` times.
+
+    Its 20 faces pair up into 10 rhombi, each a square lattice that owns two of its four sides.
+    So vertices and faces come from slicing, with no search for shared edges.
+    """
+
+    level: int
+
+    def __str__(self) -> str:
+        return f"icosphere:{self.level}"
+
+    def __len__(self) -> int:
+        return int(10 * 4**self.level + 2)
+
+    @property
+    def nyquist_degree(self) -> int:
+        # π over the mean edge, which tends to 1.209 / 2^level.
+        return int(13 * 2**self.level // 5)
+
+    @cached_property
+    def directions(self) -> Floats:
+        side = 2**self.level
+        directions = np.empty((len(self), 3))
+        directions[0], directions[-1] = (0, 0, 1), (0, 0, -1)
+        owned = directions[1:-1].reshape(10, side, side, 3)
+        corners = _rhombus_corners()
+        # Small spheres go in one pass; large ones a rhombus at a time, to stay in the cache.
+        for part in np.split(np.arange(10), 1 if self.level < 6 else 10):
+            lattice = corners[:, part]
+            for _ in range(self.level):
+                lattice = _halve_edges(lattice)
+            owned[part] = np.moveaxis(lattice[..., :side, :side], 0, -1)
+        return frozen(directions)
+
+    @cached_property
+    def faces(self) -> Integers:
+        side = 2**self.level
+        index = np.empty((10, side + 1, side + 1), np.int32)
+        index[:, :side, :side] = np.arange(1, len(self) - 1, dtype=np.int32).reshape(10, side, side)
+        upper, lower = index[:5], index[5:]
+        east = [1, 2, 3, 4, 0]
+        upper[:, 0, side], lower[:, side, 0] = 0, len(self) - 1
+        upper[:, side, :side] = lower[:, 0, :side]
+        upper[:, :, side] = upper[east, 0, ::-1]
+        lower[:, :, side] = upper[east, :, 0]
+        lower[:, side, :] = lower[east, ::-1, 0]
+        faces = np.empty((10, side, side, 6), np.int32)
+        _split_cells(index, faces)
+        return frozen(faces.reshape(-1, 3))
+
+    @cached_property
+    def _sites(self) -> Sites:
+        return FreeSites(self.directions)
+
+
+@dataclass(frozen=True)
+class LatLon(Grid):
+    """Rings at cell centres from north to south, each from longitude 0 eastwards, and two poles."""
+
+    nlat: int
+    nlon: int
+
+    def __str__(self) -> str:
+        return f"latlon:{self.nlat}x{self.nlon}"
+
+    def __len__(self) -> int:
+        return self.nlat * self.nlon + 2
+
+    @property
+    def nyquist_degree(self) -> int:
+        return min(self.nlat - 1, (self.nlon - 1) // 2)
+
+    @property
+    def directions(self) -> Floats:
+        return self._sites.xyz.reshape(-1, 3)[self._sites.distinct]
+
+    @cached_property
+    def faces(self) -> Integers:
+        nlat, nlon = self.nlat, self.nlon
+        columns = np.arange(nlon + 1, dtype=np.int32) % nlon
+        index = 1 + nlon * np.arange(nlat, dtype=np.int32)[:, None] + columns
+        faces = np.empty((2 * nlat * nlon, 3), np.int32)
+        north, south = faces[:nlon].T, faces[-nlon:].T
+        north[0], north[1], north[2] = 0, index[0, :-1], index[0, 1:]
+        south[0], south[1], south[2] = len(self) - 1, index[-1, 1:], index[-1, :-1]
+        _split_cells(index, faces[nlon:-nlon].reshape(nlat - 1, nlon, 6))
+        return frozen(faces)
+
+    @cached_property
+    def _sites(self) -> RingSites:
+        return RingSites(self.nlat, self.nlon)
+
+
+def _rhombus_corners() -> Floats:
+    """The corners, as (coordinate, rhombus, row, column): five northern, then five southern."""
+    step = np.arange(5) * (2 * np.pi / 5)
+    upper = np.array([2 * np.cos(step), 2 * np.sin(step), np.ones(5)]) / np.sqrt(5)
+    lower = -np.roll(upper, 2, axis=1)
+    next_upper, next_lower = np.roll(upper, -1, axis=1), np.roll(lower, -1, axis=1)
+    pole = np.outer([0, 0, 1], np.ones(5))
+    northern = np.array([[upper, pole], [lower, next_upper]])
+    southern = np.array([[lower, next_upper], [-pole, next_lower]])
+    return np.concatenate([northern, southern], axis=-1).transpose(2, 3, 0, 1)
+
+
+def _halve_edges(coarse: Floats) -> Floats:
+    size = 2 * coarse.shape[-1] - 1
+    fine = np.empty((*coarse.shape[:-2], size, size))
+    fine[..., ::2, ::2] = coarse
+    for midpoints, sums in (
+        (fine[..., 1::2, ::2], coarse[..., :-1, :] + coarse[..., 1:, :]),
+        (fine[..., ::2, 1::2], coarse[..., :-1] + coarse[..., 1:]),
+        (fine[..., 1::2, 1::2], coarse[..., :-1, :-1] + coarse[..., 1:, 1:]),
+    ):
+        np.divide(sums, np.sqrt((sums * sums).sum(axis=0)), out=midpoints)
+    return fine
+
+
+def _split_cells(index: Integers, faces: Integers) -> None:
+    """Two triangles for each cell of a lattice of vertex numbers."""
+    faces[..., 0] = faces[..., 3] = index[..., :-1, :-1]
+    faces[..., 1] = index[..., 1:, :-1]
+    faces[..., 2] = faces[..., 4] = index[..., 1:, 1:]
+    faces[..., 5] = index[..., :-1, 1:]
+
+
+def icosphere(level: int) -> Grid:
+    """The geodesic grid with 10·4^level + 2 nearly evenly spaced vertices.
+
+    >>> len(icosphere(7)), icosphere(7).nyquist_degree
+    (163842, 332)
+    """
+    level = integer("the icosphere's level", level, 0, 10**18)
+    if level > 15 or len(Icosphere(level)) > MAX_VERTICES:
+        raise ParticlesError(
+            f"icosphere:{level} is over the limit of {MAX_VERTICES:,} vertices; "
+            "the finest is icosphere:11"
+        )
+    return Icosphere(level)
+
+
+def latlon(nlat: int, nlon: int) -> Grid:
+    """The grid with `nlat` rings of `nlon` vertices, and one vertex at each pole.
+
+    >>> len(latlon(1000, 2000)), latlon(1000, 2000).nyquist_degree
+    (2000002, 999)
+    """
+    nlat, nlon = integer("nlat", nlat, 2, 10**18), integer("nlon", nlon, 3, 10**18)
+    if nlat * nlon + 2 > MAX_VERTICES:
+        raise ParticlesError(
+            f"latlon:{nlat}x{nlon} has {nlat * nlon + 2:,} vertices, "
+            f"over the limit of {MAX_VERTICES:,}"
+        )
+    return LatLon(nlat, nlon)
+
+
+def as_grid(grid: Grid | str) -> Grid:
+    """A grid from its name, such as "icosphere:7" or "latlon:1000x2000"."""
+    if isinstance(grid, Grid):
+        return grid
+    name = grid.lower().replace(" ", "") if isinstance(grid, str) else ""
+    if match := re.fullmatch(r"icosphere:([0-9]{1,18})", name):
+        return icosphere(int(match[1]))
+    if match := re.fullmatch(r"latlon:([0-9]{1,18})[x×]([0-9]{1,18})", name):
+        return latlon(int(match[1]), int(match[2]))
+    raise ParticlesError(f"unknown grid {shown(grid)}: write it as icosphere:7 or latlon:1000x2000")

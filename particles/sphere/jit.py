@@ -1,0 +1,48 @@
+"""How every numba kernel in the package is compiled."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _OptionalCache(FunctionCache):  # type: ignore[misc]
+    """A disk cache whose failure (a full disk, a damaged file) costs only a compile."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call, cache on disk, and release the GIL.
+
+    Kernels are serial, and `threads.run` spreads them over the cores: numba's own thread pools
+    are unsafe either after a fork or when several threads call them at once.
+    """
+    compiled = numba.njit(
+        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True
+    )(function)
+    with contextlib.suppress(RuntimeError):  # raised where no folder is writable
+        compiled._cache = _OptionalCache(function)
+    return cast(_Function, compiled)
+
+
+def helper(function: _Function) -> _Function:
+    """A function that only kernels call. It needs no Python entry point, so it compiles faster."""
+    compiled = numba.njit(
+        error_model="numpy", fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )(function)
+    return cast(_Function, compiled)

@@ -1,0 +1,130 @@
+"""The places where a function on the sphere is evaluated, in every coordinate system.
+
+Coordinates are computed on first use, and broadcast to `shape`. On rings they keep the shape of
+one row or one column where they can, so a function of latitude alone costs one value a ring.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from particles.errors import ParticlesError
+from particles.sphere.arrays import Array, Floats, Integers, frozen
+from particles.sphere.limits import MAX_VERTICES
+
+ZONES = 256
+
+
+class Sites:
+    """Directions with `polar` in [0, π] from +z, and `azimuth` in [0, 2π) from +x."""
+
+    shape: tuple[int, ...]
+    x: Floats
+    y: Floats
+    z: Floats
+    polar: Floats
+    azimuth: Floats
+    xyz: Floats
+    """The unit vectors, of shape (*shape, 3)."""
+
+    @property
+    def lat(self) -> Floats:
+        return 90 - np.degrees(self.polar)
+
+    @property
+    def lon(self) -> Floats:
+        degrees = np.degrees(self.azimuth)
+        return np.where(degrees > 180 + 1e-11, degrees - 360, np.minimum(degrees, 180))
+
+    def listed(self, values: ArrayLike) -> Array:
+        """Values at the sites as a flat array, one for each distinct direction."""
+        return np.broadcast_to(values, self.shape).reshape(-1)
+
+
+class RingSites(Sites):
+    """`nlat` rings at cell centres, between one row for each pole."""
+
+    def __init__(self, nlat: int, nlon: int) -> None:
+        self.shape = (nlat + 2, nlon)
+        self.polar = np.concatenate([[0], ring_angles(nlat), [np.pi]])[:, None]
+        self.azimuth = (np.arange(nlon) * (2 * np.pi / nlon))[None, :]
+        self.z = np.cos(self.polar)
+        self._sine = np.sin(self.polar)
+        self._sine[-1] = 0
+
+    @property
+    def x(self) -> Floats:  # type: ignore[override]
+        return self._sine * np.cos(self.azimuth)
+
+    @property
+    def y(self) -> Floats:  # type: ignore[override]
+        return self._sine * np.sin(self.azimuth)
+
+    @cached_property
+    def xyz(self) -> Floats:  # type: ignore[override]
+        return frozen(np.stack(np.broadcast_arrays(self.x, self.y, self.z), axis=-1))
+
+    @property
+    def distinct(self) -> slice:
+        """The part of the flattened rows that holds each pole once."""
+        return slice(self.shape[1] - 1, 1 - self.shape[1])
+
+    def listed(self, values: ArrayLike) -> Array:
+        return super().listed(values)[self.distinct]
+
+
+class FreeSites(Sites):
+    """Any unit vectors, of shape (n, 3)."""
+
+    def __init__(self, directions: Floats) -> None:
+        self.shape = (len(directions),)
+        self.xyz = frozen(directions)
+        self.x, self.y, self.z = self.xyz.T
+
+    @cached_property
+    def polar(self) -> Floats:  # type: ignore[override]
+        return np.arctan2(np.sqrt(self.x * self.x + self.y * self.y), self.z)
+
+    @cached_property
+    def azimuth(self) -> Floats:  # type: ignore[override]
+        angles = np.arctan2(self.y, self.x)
+        angles[angles < -1e-15] += 2 * np.pi
+        return np.maximum(angles, 0, out=angles)
+
+    @cached_property
+    def zones(self) -> tuple[Integers, Integers]:
+        """The sites' indices, grouped in `ZONES` bands of polar angle, and where each starts."""
+        zone = np.minimum(self.polar * (ZONES / np.pi), ZONES - 1).astype(np.uint8)
+        starts = np.concatenate([[0], np.cumsum(np.bincount(zone, minlength=ZONES))])
+        return np.argsort(zone, kind="stable"), starts
+
+
+def ring_angles(count: int) -> Floats:
+    """The polar angles of `count` rings at cell centres."""
+    return (np.arange(count) + 0.5) * (np.pi / count)
+
+
+def free_sites(directions: ArrayLike) -> FreeSites:
+    """Sites from a user's vectors, which need not be of unit length."""
+    try:
+        vectors = np.atleast_2d(np.asarray(directions, dtype=np.float64))
+    except (TypeError, ValueError):
+        raise ParticlesError("expected a grid, or directions as an (n, 3) array") from None
+    if vectors.ndim != 2 or vectors.shape[1] != 3 or not len(vectors):
+        raise ParticlesError(f"directions must have shape (n, 3), not {vectors.shape}")
+    if len(vectors) > MAX_VERTICES:
+        raise ParticlesError(f"{len(vectors):,} directions are over the limit of {MAX_VERTICES:,}")
+    lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    usable = np.isfinite(lengths) & (lengths > 0)
+    if not usable.all():
+        raise ParticlesError(f"direction {np.argmin(usable)} is zero or not finite")
+    return FreeSites(vectors / lengths[:, None])
+
+
+def even_sites(count: int) -> FreeSites:
+    """A Fibonacci lattice: sites that each stand for the same area."""
+    z = 1 - (2 * np.arange(count) + 1) / count
+    azimuth = np.arange(count) * np.pi * (3 - np.sqrt(5))
+    sine = np.sqrt(1 - z * z)
+    return FreeSites(np.column_stack([sine * np.cos(azimuth), sine * np.sin(azimuth), z]))
