@@ -6,6 +6,7 @@ import numbers
 import reprlib
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 
 class ParticlesError(ValueError):
@@ -55,7 +56,8 @@ def integer(name: str, value: object, low: int, high: int) -> int:
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ParticlesError(f"{name} must be a number, not {shown(value)}")
-    if not abs(value) < 1e300:
+    size: Any = abs(value)
+    if not size < 1e300:
         raise ParticlesError(f"{name} must be a finite number, not {shown(value)}")
     if not low <= float(value) <= high:
         bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"

@@ -215,3 +215,7 @@ def as_grid(grid: Grid | str) -> Grid:
     if match := re.fullmatch(r"latlon:([0-9]{1,18})[x×]([0-9]{1,18})", name):
         return latlon(int(match[1]), int(match[2]))
     raise ParticlesError(f"unknown grid {shown(grid)}: write it as icosphere:7 or latlon:1000x2000")
+
+
+def sites_of(grid: Grid) -> Sites:
+    return grid._sites

@@ -27,6 +27,8 @@ class Sites:
     azimuth: Floats
     xyz: Floats
     """The unit vectors, of shape (*shape, 3)."""
+    distinct = slice(None)
+    """The part of the flattened sites that holds each direction once."""
 
     @property
     def lat(self) -> Floats:
@@ -39,7 +41,7 @@ class Sites:
 
     def listed(self, values: ArrayLike) -> Array:
         """Values at the sites as a flat array, one for each distinct direction."""
-        return np.broadcast_to(values, self.shape).reshape(-1)
+        return np.broadcast_to(values, self.shape).reshape(-1)[self.distinct]
 
 
 class RingSites(Sites):
@@ -47,6 +49,7 @@ class RingSites(Sites):
 
     def __init__(self, nlat: int, nlon: int) -> None:
         self.shape = (nlat + 2, nlon)
+        self.distinct = slice(nlon - 1, 1 - nlon)
         self.polar = np.concatenate([[0], ring_angles(nlat), [np.pi]])[:, None]
         self.azimuth = (np.arange(nlon) * (2 * np.pi / nlon))[None, :]
         self.z = np.cos(self.polar)
@@ -64,14 +67,6 @@ class RingSites(Sites):
     @cached_property
     def xyz(self) -> Floats:  # type: ignore[override]
         return frozen(np.stack(np.broadcast_arrays(self.x, self.y, self.z), axis=-1))
-
-    @property
-    def distinct(self) -> slice:
-        """The part of the flattened rows that holds each pole once."""
-        return slice(self.shape[1] - 1, 1 - self.shape[1])
-
-    def listed(self, values: ArrayLike) -> Array:
-        return super().listed(values)[self.distinct]
 
 
 class FreeSites(Sites):

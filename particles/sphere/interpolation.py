@@ -1,0 +1,151 @@
+"""Band-limited interpolation from rings to free directions, as in a non-uniform FFT.
+
+A field of degree L, continued over the poles, is a Fourier series of degree L in both angles. Its
+coefficients are divided by the transform of a Kaiser-Bessel window, and summed on an oversampled
+grid. Convolving that grid with the window then restores the field anywhere, with every degree at
+full strength: polynomial interpolation would damp the high ones, and lower the dimension.
+"""
+
+from functools import cache
+
+import numpy as np
+import scipy.fft
+
+from particles.sphere.arrays import Array, Floats, Integers, Singles
+from particles.sphere.jit import kernel
+from particles.sphere.simd import LANES, fill, fma, load, store, total
+
+WIDTH = LANES  # one row of the window is one vector
+HALO = WIDTH // 2
+OVERSAMPLING = 1.5
+_SHAPE = 0.98 * np.pi * WIDTH * (1 - 0.5 / OVERSAMPLING)
+_TERMS = 10
+
+
+def _window_transform(frequency: Floats) -> Floats:
+    root = np.sqrt(_SHAPE**2 - (HALO * frequency) ** 2)
+    return np.asarray(WIDTH * np.sinh(root) / root / np.i0(_SHAPE))
+
+
+@cache
+def _window_polynomials() -> Singles:
+    """Each tap's weight as a polynomial, highest power first, in a cell's coordinate in [-1, 1]."""
+    nodes = np.cos((np.arange(_TERMS) + 0.5) * np.pi / _TERMS)
+    distance = (nodes[:, None] + 1) / 2 + HALO - 1 - np.arange(WIDTH)
+    window = np.i0(_SHAPE * np.sqrt(1 - (distance / HALO) ** 2)) / np.i0(_SHAPE)
+    return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), window), np.float32)
+
+
+class FineGrid:
+    """The oversampled grid for a field of some degree."""
+
+    def __init__(self, degree: int) -> None:
+        # The Legendre sums run on the fewest rings that fix the field; a DCT supplies the others.
+        self.coarse_rings: int = scipy.fft.next_fast_len(degree + 1, real=True)
+        self.nlat: int = scipy.fft.next_fast_len(int(OVERSAMPLING * degree) + WIDTH, real=True)
+        self.nlon = 2 * self.nlat
+        self._boost = 1 / _window_transform(np.arange(degree + 1) * (np.pi / self.nlat))
+
+    def refine(self, phases: Array, first_order: int, fine: Array) -> None:
+        """Take [order, channel, coarse ring] to the fine rings, with `HALO` more over each pole."""
+        degree = len(self._boost) - 1
+        for start in range(min(2, len(phases))):
+            # Over a pole, an even order is a cosine series in θ, and an odd one a sine series.
+            odd = (first_order + start) % 2
+            transform = scipy.fft.dst if odd else scipy.fft.dct
+            part, target = phases[start::2], fine[start::2]
+            coarse = part.view(np.float32).reshape(*part.shape, 2).swapaxes(-1, -2)
+            series = transform(coarse, type=2, norm="forward")[..., : degree + 1 - odd]
+            boost = self._boost[first_order + start :: 2][: len(part), None] * self._boost[odd:]
+            padded = np.zeros((*series.shape[:-1], self.nlat), np.float32)
+            np.multiply(
+                series, boost.astype(np.float32)[:, None, None], out=padded[..., : degree + 1 - odd]
+            )
+            rings = transform(padded, type=3, overwrite_x=True)
+            inner = target[..., HALO:-HALO]
+            inner.real, inner.imag = rings[:, :, 0], rings[:, :, 1]
+            sign = -1 if odd else 1
+            target[..., :HALO] = sign * inner[..., HALO - 1 :: -1]
+            target[..., -HALO:] = sign * inner[..., : -HALO - 1 : -1]
+
+    def rows_between(self, low: float, high: float) -> slice:
+        """The rows of `refine`'s result that the polar angles in [low, high] draw on."""
+        first, last = (int(angle * self.nlat / np.pi + 0.5) for angle in (low, high))
+        return slice(max(first - 1, 0), last + WIDTH + 1)
+
+    def interpolate(
+        self,
+        band: Singles,
+        first_row: int,
+        polar: Floats,
+        azimuth: Floats,
+        sites: Integers,
+        weights: Singles,
+        field: Singles,
+    ) -> None:
+        """Add Σ_c weights[c, i] band[c](site i) to `field[sites[i]]`."""
+        wrapped = np.concatenate([band[..., 1 - HALO :], band, band[..., : HALO + 1]], axis=-1)
+        _interpolate(
+            wrapped,
+            first_row,
+            self.nlat / np.pi,
+            _window_polynomials(),
+            polar,
+            azimuth,
+            sites,
+            weights,
+            np.empty((2, _BATCH)),
+            np.empty((_BATCH, 2, WIDTH), np.float32),
+            np.empty(_BATCH, np.int64),
+            field,
+        )
+
+
+_BATCH = 64
+
+
+@kernel
+def _interpolate(
+    band: Singles,
+    first_row: int,
+    cells_per_radian: float,
+    polynomials: Singles,
+    polar: Floats,
+    azimuth: Floats,
+    sites: Integers,
+    weights: Singles,
+    places: Floats,
+    taps: Singles,
+    corners: Integers,
+    field: Singles,
+) -> None:
+    channels, rows, columns = band.shape
+    # Short passes over a batch let the processor overlap the sites' long chains of operations.
+    for start in range(0, len(sites), _BATCH):
+        count = np.uint64(min(_BATCH, len(sites) - start))
+        for i in range(count):
+            site = np.uint64(sites[np.uint64(start) + i])
+            places[0, i] = polar[site] * cells_per_radian + 0.5
+            places[1, i] = azimuth[site] * cells_per_radian
+        for i in range(count):
+            row, column = np.int64(places[0, i]), np.int64(places[1, i])
+            corners[i] = (row - first_row) * columns + column
+            down = np.float32(2 * (places[0, i] - row) - 1)
+            across = np.float32(2 * (places[1, i] - column) - 1)
+            row_taps = column_taps = load(polynomials, 0, 1)
+            for power in range(1, _TERMS):
+                term = load(polynomials, power * WIDTH, 1)
+                row_taps, column_taps = fma(row_taps, down, term), fma(column_taps, across, term)
+            store(taps, 2 * WIDTH * np.int64(i), row_taps)
+            store(taps, 2 * WIDTH * np.int64(i) + WIDTH, column_taps)
+        for i in range(count):
+            blended = fill(0.0, 1)
+            for channel in range(channels):
+                at = channel * rows * columns + corners[i]
+                summed = fill(0.0, 1)
+                for tap in range(WIDTH):
+                    summed = fma(load(band, at + tap * columns, 1), taps[i, 0, tap], summed)
+                blended = fma(summed, weights[channel, np.uint64(start) + i], blended)
+            column_taps = load(taps, 2 * WIDTH * np.int64(i) + WIDTH, 1)
+            site = np.uint64(sites[np.uint64(start) + i])
+            field[site] += total(fma(blended, column_taps, 0.0))

@@ -1,0 +1,176 @@
+"""Explicit vector registers for numba kernels.
+
+LLVM's automatic vectoriser keeps a recurrence's state in memory, which caps a loop at a third of
+the processor's rate. A pack is `count` vectors of `LANES` numbers that stay in registers. The
+code is plain LLVM IR, so it compiles for any processor.
+
+`load` and `store` index the array as if it were flat, and check no bounds. numba's cache does not
+watch this file: after editing it, delete `__pycache__`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 8
+
+_Generator = tuple[Any, Callable[..., Any]] | None
+
+
+class _Pack(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        self.vector = ir.VectorType(ir.FloatType() if dtype.bitwidth == 32 else ir.DoubleType(), 8)
+        super().__init__(f"Pack({dtype}, {count})")
+
+    def split(self, context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
+        """The vectors of a pack, or a scalar copied to every lane."""
+        if isinstance(kind, _Pack):
+            return [builder.extract_value(value, part) for part in range(self.count)]
+        scalar = context.cast(builder, value, kind, self.dtype)
+        first = builder.insert_element(self.vector(ir.Undefined), scalar, ir.IntType(32)(0))
+        return [_shuffle(builder, first, first, [0] * LANES)] * self.count
+
+    def pointers(self, context: Any, builder: Any, kind: Any, array: Any, index: Any) -> list[Any]:
+        start = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+        return [
+            builder.bitcast(
+                builder.gep(start, [index.type(part * LANES)]), self.vector.as_pointer()
+            )
+            for part in range(self.count)
+        ]
+
+
+class _PackModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, pack: _Pack) -> None:
+        super().__init__(manager, pack, ir.ArrayType(pack.vector, pack.count))
+
+
+register_model(_Pack)(_PackModel)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
+
+
+def _load(_: Any, array: Any, index: Any, count: Any) -> _Generator:
+    """`load(array, index, count)`: the `count * LANES` numbers from `index`."""
+    if not isinstance(count, types.IntegerLiteral) or array.layout != "C":
+        return None
+    pack = _Pack(array.dtype, count.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointers = pack.pointers(context, builder, array, args[0], args[1])
+        return cgutils.pack_array(builder, [builder.load(p, align=4) for p in pointers])
+
+    return pack(array, types.intp, count), generate
+
+
+def _store(_: Any, array: Any, index: Any, pack: Any) -> _Generator:
+    """`store(array, index, pack)`: the reverse of `load`."""
+    if array.dtype != pack.dtype or array.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointers = pack.pointers(context, builder, array, args[0], args[1])
+        vectors = pack.split(context, builder, args[2], pack)
+        for vector, pointer in zip(vectors, pointers, strict=True):
+            builder.store(vector, pointer, align=4)
+
+    return types.none(array, types.intp, pack), generate
+
+
+def _fill(_: Any, value: Any, count: Any) -> _Generator:
+    """`fill(value, count)`: a float32 pack with `value` in every lane."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    pack = _Pack(types.float32, count.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.pack_array(builder, pack.split(context, builder, args[0], value))
+
+    return pack(value, count), generate
+
+
+def _fma(_: Any, a: Any, b: Any, c: Any) -> _Generator:
+    """`fma(a, b, c)`: a·b + c, lane by lane. `b` and `c` may be scalars."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        operands = [a.split(context, builder, *pair) for pair in zip(args, (a, b, c), strict=True)]
+        flags = ("contract",)
+        sums = [
+            builder.fadd(builder.fmul(x, y, flags=flags), z, flags=flags)
+            for x, y, z in zip(*operands, strict=True)
+        ]
+        return cgutils.pack_array(builder, sums)
+
+    return a(a, b, c), generate
+
+
+def _single(_: Any, pack: Any) -> _Generator:
+    """`single(pack)`: a float64 pack rounded to float32."""
+    narrow = _Pack(types.float32, pack.count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vectors = pack.split(context, builder, args[0], pack)
+        return cgutils.pack_array(builder, [builder.fptrunc(v, narrow.vector) for v in vectors])
+
+    return narrow(pack), generate
+
+
+def _total(_: Any, pack: Any) -> _Generator:
+    """`total(pack)`: the sum over all lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, *others = pack.split(context, builder, args[0], pack)
+        for other in others:
+            vector = builder.fadd(vector, other)
+        for half in (4, 2, 1):
+            low = _shuffle(builder, vector, vector, list(range(half)))
+            high = _shuffle(builder, vector, vector, list(range(half, 2 * half)))
+            vector = builder.fadd(low, high)
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return pack.dtype(pack), generate
+
+
+def _store_pairs(_: Any, array: Any, index: Any, first: Any, second: Any) -> _Generator:
+    """`store_pairs(array, index, real, imaginary)`: two packs, interleaved as complex numbers."""
+    if array.dtype != first.dtype or array.layout != "C" or first != second:
+        return None
+    both = _Pack(first.dtype, 2 * first.count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointers = iter(both.pointers(context, builder, array, args[0], args[1]))
+        halves = [first.split(context, builder, value, first) for value in args[2:]]
+        for real, imaginary in zip(*halves, strict=True):
+            for start in (0, LANES // 2):
+                lanes = [start + lane // 2 + LANES * (lane % 2) for lane in range(LANES)]
+                builder.store(_shuffle(builder, real, imaginary, lanes), next(pointers), align=4)
+
+    return types.none(array, types.intp, first, second), generate
+
+
+def _reverse(_: Any, pack: Any) -> _Generator:
+    """`reverse(pack)`: the lanes in the opposite order."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vectors = pack.split(context, builder, args[0], pack)[::-1]
+        lanes = list(range(LANES))[::-1]
+        return cgutils.pack_array(builder, [_shuffle(builder, v, v, lanes) for v in vectors])
+
+    return pack(pack), generate
+
+
+load: Any = intrinsic(prefer_literal=True)(_load)
+fill: Any = intrinsic(prefer_literal=True)(_fill)
+store: Any = intrinsic(_store)
+store_pairs: Any = intrinsic(_store_pairs)
+fma: Any = intrinsic(_fma)
+single: Any = intrinsic(_single)
+reverse: Any = intrinsic(_reverse)
+total: Any = intrinsic(_total)

@@ -1,0 +1,43 @@
+"""A table of real spherical-harmonic coefficients, laid out for the kernels.
+
+The harmonics are orthonormal, without the Condon-Shortley sign: with P̄ the normalised associated
+Legendre function, Y_n0 = P̄_n0, Y_nm = √2 P̄_nm cos(mφ) and Y_n,-m = √2 P̄_nm sin(mφ).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from particles.sphere.arrays import Array, Floats, Integers, Singles
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows (cosine, sine) order by order: row `order_starts(degree)[m] + n - m` holds (n, ±m)."""
+
+    values: Singles
+    degree: int
+
+    @staticmethod
+    def zeros(degree: int) -> "Table":
+        return Table(np.zeros(((degree + 1) * (degree + 2) // 2, 2), np.float32), degree)
+
+    @staticmethod
+    def from_dense(coefficients: Array) -> "Table":
+        """From an array indexed [cosine or sine, n, m]."""
+        degree = coefficients.shape[1] - 1
+        orders, degrees = np.triu_indices(degree + 1)
+        return Table(np.ascontiguousarray(coefficients[:, degrees, orders].T, np.float32), degree)
+
+    def dense(self) -> Floats:
+        """As an array indexed [cosine or sine, n, m], which is zero where m > n."""
+        coefficients = np.zeros((2, self.degree + 1, self.degree + 1))
+        for order, rows in enumerate(np.split(self.values, order_starts(self.degree)[1:-1])):
+            coefficients[:, order:, order] = rows.T
+        return coefficients
+
+
+def order_starts(degree: int) -> Integers:
+    """The first row of each order, and then the number of rows."""
+    orders = np.arange(degree + 2)
+    return orders * (degree + 1) - orders * (orders - 1) // 2
