@@ -14,6 +14,7 @@ _HOMES = {
     "latlon": "sphere.grids",
     "Mesh": "mesh",
     "load": "formats",
+    "Component": "field.component",
     "Model": "model",
     "Particle": "model",
     "Recipe": "recipe",
@@ -21,6 +22,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from particles.field.component import Component as Component
     from particles.formats import load as load
     from particles.mesh import Mesh as Mesh
     from particles.model import Model as Model

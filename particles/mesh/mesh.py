@@ -15,6 +15,7 @@ from particles.mesh.mass import MassProperties, mass_properties
 from particles.sphere.arrays import Array, Floats, Integers, frozen
 
 DIMENSION = "hausdorff_dimension"
+MAX_COORDINATE = 1e36  # files hold float32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +34,8 @@ class Mesh:
         The TOML text that makes this mesh again, or None.
     unit
         "mm" once the mesh has been given a physical size; otherwise None.
+    clipped
+        The share of the sphere on which max(c, Z) took c; None for a mesh from a file.
     """
 
     vertices: Floats
@@ -40,6 +43,7 @@ class Mesh:
     point_data: Mapping[str, Array] = field(default_factory=dict)
     recipe: str | None = field(default=None, kw_only=True)
     unit: str | None = field(default=None, kw_only=True)
+    clipped: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         vertices, faces = np.asarray(self.vertices), np.asarray(self.faces)
@@ -76,7 +80,12 @@ class Mesh:
         return self._mass.area
 
     def save(
-        self, path: str | os.PathLike[str], *, ascii: bool = False, sidecar: bool = True
+        self,
+        path: str | os.PathLike[str],
+        *,
+        ascii: bool = False,
+        sidecar: bool = True,
+        threads: int | None = None,
     ) -> None:
         """Write the format that the suffix names. A failure leaves any older file as it was.
 
@@ -89,7 +98,7 @@ class Mesh:
         """
         from particles.formats import save  # the one import against the layers' order
 
-        save(self, path, ascii=ascii, sidecar=sidecar)
+        save(self, path, ascii=ascii, sidecar=sidecar, threads=threads)
 
     def to_pyvista(self) -> Any:
         """A `pyvista.PolyData` with the point data; the first array is the active scalar."""
@@ -128,9 +137,11 @@ def _check_geometry(vertices: Array, faces: Array) -> None:
         raise ParticlesError("the mesh has no faces")
     if faces.ndim != 2 or faces.shape[1] != 3 or faces.dtype.kind not in "iu":
         raise ParticlesError(f"faces must be whole numbers of shape (m, 3), not {faces.shape}")
-    if not np.isfinite(vertices).all():
-        first = np.argmin(np.isfinite(vertices).all(axis=1))
-        raise ParticlesError(f"vertex {first} has a coordinate that is NaN or infinite")
+    if vertices.size and not -MAX_COORDINATE < vertices.min() <= vertices.max() < MAX_COORDINATE:
+        first = np.argmin((np.abs(vertices) < MAX_COORDINATE).all(axis=1))
+        raise ParticlesError(
+            f"vertex {first} has a coordinate that is NaN, infinite or over {MAX_COORDINATE:g}"
+        )
     if faces.min() < 0 or faces.max() >= len(vertices):
         face, corner = np.argwhere((faces < 0) | (faces >= len(vertices)))[0]
         raise ParticlesError(

@@ -1,0 +1,125 @@
+"""One independent random field, and its weight in a particle's radius."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from particles.errors import ParticlesError, integer
+from particles.field.maps import MapLike, evaluate
+from particles.field.matern import Matern
+from particles.field.scope import Scope
+from particles.field.sequences import Adaptive, Tabulated, checked_table
+from particles.field.spectrum import Spectrum
+from particles.sphere.arrays import Floats, Singles
+from particles.sphere.limits import MAX_DEGREE
+from particles.sphere.synthesis import synthesize
+from particles.sphere.table import Table
+
+MAX_NU = 20
+MAX_TAU2 = 1e8
+
+SpectrumLike = str | Callable[..., Any] | Sequence[float] | Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A component at some sites: `std` times a field of unit variance with this spectrum."""
+
+    std: Floats
+    spectrum: Spectrum
+
+    @property
+    def dimension(self) -> Floats:
+        """A place with no variance is smooth."""
+        return np.where(self.std > 0, self.spectrum.dimension, 2.0)
+
+    def unit_field(self, table: Table, scope: Scope) -> Singles:
+        channels = self.spectrum.channels(table.degree)
+        addition_theorem = np.sqrt(4 * np.pi / (2 * np.arange(table.degree + 1) + 1))
+        scaled = replace(channels, gains=channels.gains * addition_theorem)
+        return synthesize(table, scaled, scope.sites, scope.threads)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Component:
+    """One term λ(x) Z(x) of a kernel mixture.
+
+    `kernel` is the map λ, which is nowhere negative: for instance "bump(40, 10, 60)". The other
+    options describe Z, and mean what they do in `Model`. Where `std`, `tau2` or `min_degree` is
+    left out, the model's holds.
+    """
+
+    kernel: MapLike = 1.0
+    dimension: MapLike | None = None
+    nu: MapLike | None = None
+    spectrum: SpectrumLike | None = None
+    std: MapLike | None = None
+    tau2: MapLike | None = None
+    min_degree: int | None = None
+
+    def __post_init__(self) -> None:
+        given = [key for key in ("dimension", "nu", "spectrum") if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise ParticlesError(f"give one of dimension, nu and spectrum, not {found}")
+        if self.min_degree is not None:
+            degree = integer("min_degree", self.min_degree, 0, MAX_DEGREE)
+            object.__setattr__(self, "min_degree", degree)
+        if not (self.spectrum is None or isinstance(self.spectrum, str) or callable(self.spectrum)):
+            object.__setattr__(self, "spectrum", checked_table(self.spectrum))
+
+
+def lowest_degree(component: Component) -> int:
+    """The paper sets the Matérn b_0 to zero. A user's own sequence is taken whole."""
+    default = int(component.spectrum is None)
+    return default if component.min_degree is None else component.min_degree
+
+
+def highest_degree(component: Component) -> int:
+    return len(component.spectrum) - 1 if isinstance(component.spectrum, tuple) else MAX_DEGREE
+
+
+def layer(component: Component, scope: Scope, radius: float) -> Layer:
+    """Evaluate the component's maps, and check them at every site."""
+    kernel = _magnitude("kernel", component.kernel, scope, None)
+    lowest, std = lowest_degree(component), component.std
+    spectrum: Spectrum
+    if component.spectrum is None:
+        spectrum, std = _matern(component, scope), "8%" if std is None else std
+    else:
+        if isinstance(component.spectrum, str) or callable(component.spectrum):
+            spectrum = Adaptive(component.spectrum, lowest, scope)
+        else:
+            table = np.array(component.spectrum)
+            spectrum = Tabulated(table * (np.arange(len(table)) >= lowest))
+        if std is None:
+            return Layer(kernel * np.sqrt(spectrum.variance), spectrum)
+        kernel = kernel * (spectrum.variance > 0)
+    return Layer(kernel * _magnitude("std", std, scope, radius), spectrum)
+
+
+def _magnitude(name: str, source: MapLike, scope: Scope, radius: float | None) -> Floats:
+    values = evaluate(name, source, scope, radius=radius)
+    scope.require((values >= 0) & (values < 1e30), name, values, "finite and not negative")
+    return values
+
+
+def _matern(component: Component, scope: Scope) -> Matern:
+    if component.dimension is not None:
+        dimension = evaluate("dimension", component.dimension, scope)
+        scope.require(
+            (dimension >= 2) & (dimension < 3), "dimension", dimension, "at least 2 and below 3"
+        )
+        nu = np.asarray(3 - dimension)
+    else:
+        assert component.nu is not None
+        nu = evaluate("nu", component.nu, scope)
+        scope.require((nu > 1e-16) & (nu <= MAX_NU), "nu", nu, f"above 0 and at most {MAX_NU}")
+    lowest = lowest_degree(component)
+    tau2 = evaluate("tau2", 0.1 if component.tau2 is None else component.tau2, scope)
+    least = 0 if lowest else 1e-12  # b_0 is a negative power of τ²
+    rule = f"from {least:g} to {MAX_TAU2:g}"
+    scope.require((tau2 >= least) & (tau2 <= MAX_TAU2), "tau2", tau2, rule)
+    return Matern(nu, tau2, lowest)

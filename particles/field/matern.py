@@ -1,0 +1,91 @@
+"""The adaptive Legendre-Matérn spectrum b_n(x) = (τ² + n²)^(-ν - 1/2), scaled to unit variance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.special
+
+from particles.field.channels import channels_for_levels, few_levels, fit_anything, fit_family
+from particles.field.spectrum import Spectrum, stored_channels
+from particles.sphere.arrays import Array, Floats, Integers, Singles
+from particles.sphere.synthesis import Channels
+
+_DIRECT_TERMS = 16
+
+
+def total(nu: Floats, tau2: Floats | float, min_degree: int) -> Floats:
+    """The infinite sum Σ_{n ≥ min_degree} b_n, by Euler-Maclaurin after a few terms.
+
+    Dividing by it, and not by the part that a mesh holds, keeps the resolution from rescaling a
+    particle.
+
+    >>> round(float(total(np.array(0.05), 0.1, 1)), 9)
+    10.523434988
+    """
+    power, n = nu + 0.5, float(min_degree + _DIRECT_TERMS)
+    head = sum((tau2 + float(k * k)) ** -power for k in range(min_degree, int(n)))
+    base = tau2 + n * n
+    integral = n / (2 * nu) * scipy.special.hyp2f1(power, 1, power + 0.5, tau2 / base)
+    # The first and third derivatives at n, over the value there.
+    first = -2 * power * n / base
+    third = 4 * power * (power + 1) * n / base**2 * (3 - 2 * (power + 2) * n * n / base)
+    return np.asarray(head + base**-power * (integral + 0.5 - first / 12 + third / 720))
+
+
+def _amplitudes(
+    nu: Floats, tau2: Floats | float, totals: Floats, min_degree: int, degrees: Integers
+) -> Floats:
+    base = np.asarray(tau2)[..., None] + np.maximum(degrees, min_degree) ** 2.0
+    logs = -(nu[..., None] + 0.5) * np.log(base) - np.log(totals)[..., None]
+    return np.asarray(np.exp(logs / 2) * (degrees >= min_degree))
+
+
+@dataclass(frozen=True, eq=False)
+class Matern(Spectrum):
+    nu: Floats
+    tau2: Floats
+    min_degree: int
+
+    @property
+    def dimension(self) -> Floats:
+        return np.asarray(3 - np.minimum(self.nu, 1))
+
+    def amplitudes(self, degree: int) -> Floats:
+        return _rows(self.nu, self.tau2, self.min_degree, degree)
+
+    def channels(self, degree: int) -> Channels:
+        if self.tau2.ndim:
+            return self._channels_for_varying_range(degree)
+        if not self.nu.ndim:
+            return Channels.uniform(self.amplitudes(degree))
+        tau2, levels = float(self.tau2), few_levels(self.nu)
+        if levels is not None:
+            rows = _rows(levels, tau2, self.min_degree, degree)
+            return channels_for_levels(self.nu, levels, rows)
+        # A slightly wider range lets many particles of one model share the fit.
+        low, high = np.floor(self.nu.min() * 200) / 200, np.ceil(self.nu.max() * 200) / 200
+        gains, weigh = _family(low or self.nu.min(), high, tau2, self.min_degree, degree)
+        return Channels(gains, self.nu, weigh)
+
+    def _channels_for_varying_range(self, degree: int) -> Channels:
+        shape = np.broadcast_shapes(self.nu.shape, self.tau2.shape)
+        nu, tau2 = (np.broadcast_to(values, shape).ravel() for values in (self.nu, self.tau2))
+        totals = total(nu, tau2, self.min_degree)
+
+        def amplitudes(sites: Integers, degrees: Integers) -> Floats:
+            return _amplitudes(nu[sites], tau2[sites], totals[sites], self.min_degree, degrees)
+
+        return stored_channels(*fit_anything(amplitudes, nu.size, degree), shape)
+
+
+def _rows(nu: Floats, tau2: Floats | float, min_degree: int, degree: int) -> Floats:
+    return _amplitudes(nu, tau2, total(nu, tau2, min_degree), min_degree, np.arange(degree + 1))
+
+
+@lru_cache(maxsize=64)
+def _family(
+    low: float, high: float, tau2: float, min_degree: int, degree: int
+) -> tuple[Floats, Callable[[Array], Singles]]:
+    return fit_family(lambda nu: _rows(nu, tau2, min_degree, degree), low, high)

@@ -1,0 +1,31 @@
+"""The mean shape."""
+
+from typing import Any
+
+import numpy as np
+
+from particles.errors import ParticlesError, positive, shown
+from particles.sphere.arrays import Floats
+from particles.sphere.sites import Sites
+
+MAX_ASPECT = 1000
+
+
+def checked_axes(axes: Any) -> tuple[float, float, float]:
+    if not isinstance(axes, list | tuple | np.ndarray) or len(np.atleast_1d(axes[:])) != 3:
+        raise ParticlesError(f"axes must be three numbers, not {shown(axes)}")
+    a, b, c = (positive("each of the axes", axis) for axis in axes)
+    if max(a, b, c) > MAX_ASPECT * min(a, b, c):
+        raise ParticlesError(f"the axes differ by more than the limit of {MAX_ASPECT} to 1")
+    return a, b, c
+
+
+def ellipsoid(axes: tuple[float, float, float], sites: Sites) -> Floats:
+    """The radial function of the ellipsoid with these ratios and the unit sphere's volume."""
+    ratios = np.array(axes) / max(axes)
+    a, b, c = (np.cbrt(ratios.prod()) / ratios) ** 2
+    # x² + y² + z² = 1 removes one term, or two for a spheroid, which then varies by ring alone.
+    squares = b + (c - b) * sites.z**2 if b != c else np.asarray(b)
+    if a != b:
+        squares = squares + (a - b) * sites.x**2
+    return np.asarray(1 / np.sqrt(squares))

@@ -1,0 +1,93 @@
+"""A model's maps evaluated at some sites, and the radii that follow from them."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from particles.field import transforms
+from particles.field.component import Layer
+from particles.field.schoenberg import legendre_polynomials
+from particles.field.scope import Scope
+from particles.sphere.arrays import Array, Floats
+from particles.sphere.table import Table
+from particles.sphere.threads import run, spans
+
+
+@dataclass(frozen=True, eq=False)
+class Radial:
+    """Z = mean + Σ layers, where `base` is the mean without its relief."""
+
+    scope: Scope
+    base: Floats
+    mean: Floats
+    layers: Sequence[Layer]
+    skew: float
+    tails: float
+    lognormal: bool
+
+    @property
+    def dimension(self) -> Floats:
+        """That of the roughest layer which is present at each place."""
+        return functools.reduce(np.maximum, (layer.dimension for layer in self.layers))
+
+    def radii(self, tables: Sequence[Table]) -> Floats:
+        """Z in the sites' shape, from a table for each layer."""
+        shape = self.scope.sites.shape
+        fields = [
+            layer.unit_field(table, self.scope)
+            for layer, table in zip(self.layers, tables, strict=True)
+        ]
+        radii = np.empty(shape)
+
+        def combine(rows: slice) -> None:
+            def part(values: Array) -> Array:
+                return np.broadcast_to(values, shape)[rows]
+
+            noise, mean = radii[rows], part(self.mean)
+            stds = [part(layer.std) for layer in self.layers]
+            np.multiply(fields[0][rows], stds[0], out=noise)
+            for std, field in zip(stds[1:], fields[1:], strict=True):
+                noise += std * field[rows]
+            if self.skew or self.tails or self.lognormal:
+                std = np.sqrt(sum(std * std for std in stds))
+                noise[...] = self._transformed(noise / np.where(std > 0, std, 1), mean, std)
+            else:
+                noise += mean
+
+        rows = max(1, 2**17 * shape[0] // radii.size)
+        run(combine, spans(shape[0], rows), self.scope.threads)
+        return radii
+
+    def _transformed(self, gaussian: Floats, mean: Floats, std: Floats) -> Floats:
+        if self.lognormal:
+            return transforms.lognormal(gaussian, mean, std)
+        return mean + std * transforms.tukey(gaussian, self.skew, self.tails)
+
+    def resolved_share(self, degrees: Sequence[int]) -> float:
+        """The share of the variance, over all sites, that lies up to each layer's degree."""
+        resolved = whole = 0.0
+        for layer, degree in zip(self.layers, degrees, strict=True):
+            share = (layer.spectrum.amplitudes(degree) ** 2).sum(axis=-1)
+            resolved += float(np.mean(layer.std**2 * share))
+            whole += float(np.mean(layer.std**2))
+        return min(resolved / whole, 1.0) if whole else 1.0
+
+
+def covariance(first: Radial, second: Radial, degree: int, *, tail: bool) -> Floats:
+    """Σ_n sqrt(b_n(x) b_n(y)) P_n(x·y) over the layers, for pairs of sites.
+
+    With `tail`, pairs of equal sites also get the variance beyond `degree`. Between other sites
+    that part oscillates away.
+    """
+    x, y = first.scope.sites.xyz, second.scope.sites.xyz
+    cosine = np.clip(np.einsum("ij,ij->i", x, y), -1, 1)
+    polynomials = np.array(list(legendre_polynomials(cosine, degree))).T
+    same = np.abs(x - y).max(axis=1) < 1e-12
+    result = np.zeros(len(x))
+    for here, there in zip(first.layers, second.layers, strict=True):
+        products = here.spectrum.amplitudes(degree) * there.spectrum.amplitudes(degree)
+        correlation = (products * polynomials).sum(axis=-1)
+        result += here.std * there.std * np.where(same & tail, 1, correlation)
+    return result

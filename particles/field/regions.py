@@ -1,0 +1,69 @@
+"""Ready-made shapes for expressions. Angles are in degrees, and values run from 0 to 1."""
+
+import numpy as np
+
+from particles.errors import ParticlesError
+from particles.field.draws import stream, uniforms
+from particles.field.scope import Scope
+from particles.sphere.arrays import Floats
+from particles.sphere.threads import run, spans
+
+_PATCH_WAVES = 24
+
+
+def smoothstep(low: Floats | float, high: Floats | float, value: Floats) -> Floats:
+    """0 up to `low`, 1 from `high`, and a cubic between them."""
+    rise = np.clip((value - low) / np.where(high == low, 1e-300, high - low), 0, 1)
+    return np.asarray(rise * rise * (3 - 2 * rise))
+
+
+def distance(scope: Scope, lat: Floats, lon: Floats) -> Floats:
+    """The angle from a point."""
+    sites, north, east = scope.sites, np.radians(lat), np.radians(lon)
+    if np.all(np.abs(lat) == 90):  # stays a function of latitude alone, which is faster
+        return np.abs(sites.lat - lat)
+    across = np.cos(north) * (sites.x * np.cos(east) + sites.y * np.sin(east))
+    return np.asarray(np.degrees(np.arccos(np.clip(across + np.sin(north) * sites.z, -1, 1))))
+
+
+def cap(scope: Scope, lat: Floats, lon: Floats, radius: Floats, edge: float = 10) -> Floats:
+    """1 within `radius` of a point and 0 beyond, with a soft rim `edge` wide."""
+    return smoothstep(-edge / 2, edge / 2, radius - distance(scope, lat, lon))
+
+
+def band(scope: Scope, south: Floats, north: Floats, edge: float = 10) -> Floats:
+    """1 between two latitudes and 0 beyond, with soft rims `edge` wide. A pole has no rim."""
+    low, high, lat = np.minimum(south, north), np.maximum(south, north), scope.sites.lat
+    inside = np.minimum(np.where(low > -90, lat - low, 360), np.where(high < 90, high - lat, 360))
+    return smoothstep(-edge / 2, edge / 2, inside)
+
+
+def bump(scope: Scope, lat: Floats, lon: Floats, radius: Floats) -> Floats:
+    """Wendland's C² kernel (1 - r)⁴ (1 + 4r): 1 at a point, and 0 from `radius` on."""
+    r = distance(scope, lat, lon) / np.abs(radius)
+    return np.asarray(np.maximum(1 - r, 0) ** 4 * (1 + 4 * r))
+
+
+def patches(scope: Scope, size: float = 60, index: float = 0) -> Floats:
+    """Random patches about `size` across, set by the seed. Each `index` is another pattern.
+
+    A sum of plane waves is nearly Gaussian; its tanh lingers near the ends of the range.
+    """
+    if np.ndim(size) or np.ndim(index) or not (1 <= size <= 360 and float(index).is_integer()):
+        raise ParticlesError("patches(size, index) takes a size from 1 to 360 and a whole number")
+    draws = uniforms(stream(scope.seed, f"patches/{int(index)}"), _PATCH_WAVES, 4)
+    z, turn = 2 * draws[:, 0] - 1, 2 * np.pi * draws[:, 1]
+    axes = np.array([np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z])
+    waves = (axes * (0.6 + 0.8 * draws[:, 2]) * 180 / size).astype(np.float32)
+    phases = (2 * np.pi * draws[:, 3:]).astype(np.float32)
+    points = scope.sites.xyz.reshape(-1, 3)
+    values = np.empty(len(points))
+
+    def add_waves(part: slice) -> None:
+        angles = np.einsum("iw,ip->wp", waves, points[part].T.astype(np.float32, order="C"))
+        angles += phases
+        gaussian = np.cos(angles, out=angles).sum(axis=0) * (2 / _PATCH_WAVES) ** 0.5
+        values[part] = 0.5 + 0.5 * np.tanh(1.5 * gaussian)
+
+    run(add_waves, spans(len(points), 8192), scope.threads)
+    return values.reshape(scope.sites.shape)

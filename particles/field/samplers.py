@@ -1,0 +1,154 @@
+"""The two ways to fill a table ξ whose entries are uncorrelated and of unit variance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from particles.errors import ParticlesError, choice, integer
+from particles.field.draws import normal_table, stream, uniforms
+from particles.sphere.arrays import Floats, Integers, Singles
+from particles.sphere.jit import kernel
+from particles.sphere.limits import MAX_DEGREE
+from particles.sphere.table import Table, order_starts
+
+METHODS = ("harmonic", "turning-bands")
+MAX_WAVES = 1_000_000
+
+_DEGREES = np.arange(MAX_DEGREE + 1.0)
+_DISTRIBUTIONS = {
+    "negative-binomial": lambda: 0.1 * 0.9**_DEGREES,  # r = 1, p = 0.1
+    "heavy-tailed": lambda: (_DEGREES + 1) ** -0.5 - (_DEGREES + 2) ** -0.5,
+}
+
+
+@dataclass(frozen=True)
+class Harmonic:
+    """Independent standard normals, which give an exactly Gaussian field."""
+
+    def table(self, seed: int, name: str, degree: int, threads: int | None) -> Table:
+        return normal_table(stream(seed, f"harmonic/{name}"), degree, threads)
+
+    def highest_degree(self, seed: int, name: str, degree: int) -> int:
+        return degree
+
+    def settings(self) -> dict[str, Any]:
+        return {"method": "harmonic"}
+
+
+@dataclass(frozen=True)
+class TurningBands:
+    """A sum of L Legendre waves with degrees κ ~ a, uniform axes w and random signs ε.
+
+    By the addition theorem, each wave adds ε sqrt(4π / (a_κ L)) Y_κm(w) to ξ_κm.
+    """
+
+    waves: int
+    degrees: str | tuple[float, ...]
+
+    def draw(self, seed: int, name: str, degree: int) -> tuple[Integers, Floats, Floats, Floats]:
+        """κ, cos(polar), azimuth and ε / sqrt(a_κ L) of the waves up to `degree`."""
+        named = isinstance(self.degrees, str)
+        masses = _DISTRIBUTIONS[str(self.degrees)]() if named else np.array(self.degrees)
+        draws = uniforms(stream(seed, f"turning-bands/{name}"), self.waves, 4)
+        degrees = np.searchsorted(np.cumsum(masses), draws[:, 0])
+        kept = degrees <= min(degree, len(masses) - 1)
+        degrees, (_, height, turn, sign) = degrees[kept], draws[kept].T
+        sizes = np.where(sign < 0.5, -1, 1) / np.sqrt(masses[degrees] * self.waves)
+        return degrees, 2 * height - 1, 2 * np.pi * turn, sizes
+
+    def table(self, seed: int, name: str, degree: int, threads: int | None) -> Table:
+        table = Table.zeros(degree)
+        waves = self.draw(seed, name, degree)
+        _add_waves(*waves, order_starts(degree), np.empty(degree + 2), table.values)
+        return table
+
+    def highest_degree(self, seed: int, name: str, degree: int) -> int:
+        return int(self.draw(seed, name, degree)[0].max(initial=0))
+
+    def settings(self) -> dict[str, Any]:
+        return {"method": "turning-bands", "waves": self.waves, "degrees": self.degrees}
+
+
+Sampler = Harmonic | TurningBands
+
+
+def sampler(method: str, waves: int | None, degrees: Any) -> Sampler:
+    """The sampler that a user's options name."""
+    if choice("method", method, METHODS) == "harmonic":
+        if waves is not None or degrees is not None:
+            raise ParticlesError("waves and degrees apply only to the method 'turning-bands'")
+        return Harmonic()
+    count = integer("waves", 300 if waves is None else waves, 1, MAX_WAVES)
+    if degrees is None or isinstance(degrees, str):
+        name = "negative-binomial" if degrees is None else degrees
+        return TurningBands(count, choice("degree distribution", name, _DISTRIBUTIONS))
+    return TurningBands(count, _probabilities(degrees))
+
+
+def _probabilities(degrees: Any) -> tuple[float, ...]:
+    """A pmf over the degrees, from a function of n or from a list of weights."""
+    given = degrees(_DEGREES.astype(int)) if callable(degrees) else degrees
+    try:
+        masses = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        masses = np.array([])
+    if masses.ndim != 1 or not np.all(masses >= 0) or not 0 < masses.sum() < np.inf:
+        raise ParticlesError(
+            "degrees must name a distribution, or give a probability for each degree from 0: "
+            "finite, none negative and not all zero"
+        )
+    if len(masses) > MAX_DEGREE + 1:
+        raise ParticlesError(f"degrees runs past the limit of degree {MAX_DEGREE}")
+    # A sum near 1 is left alone, so that a stored pmf reads back bit for bit.
+    total = masses.sum() if abs(masses.sum() - 1) > 1e-12 else 1.0
+    return tuple(np.trim_zeros(masses / total, "b").tolist())
+
+
+@kernel
+def _add_waves(
+    degrees: Integers,
+    heights: Floats,
+    azimuths: Floats,
+    sizes: Floats,
+    starts: Integers,
+    legendre: Floats,
+    values: Singles,
+) -> None:
+    for wave in range(len(degrees)):
+        n, z = degrees[wave], heights[wave]
+        cotangent = z / np.sqrt(1 - z * z)
+        # P̄_nm for all m, up to a factor: the recurrence is stable from m = n downwards.
+        legendre[n + 1], legendre[n] = 0.0, 1.0
+        for m in range(n, 0, -1):
+            above = np.sqrt((n + m + 1.0) * (n - m)) * legendre[m + 1]
+            below = np.sqrt((n + m) * (n - m + 1.0))
+            legendre[m - 1] = (2 * m * cotangent * legendre[m] - above) / below
+            if abs(legendre[m - 1]) > 1e100:
+                for done in range(m - 1, n + 1):
+                    legendre[done] *= 1e-100
+        # The factor follows from Σ_m Y_nm² = (2n + 1) / 4π.
+        squares = legendre[0] * legendre[0]
+        for m in range(1, n + 1):
+            legendre[m] *= np.sqrt(2.0)
+            squares += legendre[m] * legendre[m]
+        size = sizes[wave] * np.sqrt((2 * n + 1) / squares)
+        for m in range(n + 1):
+            row = starts[m] + n - m
+            values[row, 0] += size * legendre[m] * np.cos(m * azimuths[wave])
+            values[row, 1] += size * legendre[m] * np.sin(m * azimuths[wave])
+
+
+def drift_weights(time: float, correlation_time: float | None) -> dict[int, float]:
+    """Weights of independent tables ξ_k, whose sum has correlation exp(-(Δt / T)²) in time.
+
+    With s = t / T they are the square roots of the Poisson probabilities of mean 2s². So the sum
+    has unit variance, is smooth in t, needs no earlier frame, and is ξ_0 at t = 0.
+    """
+    if correlation_time is None or time == 0:
+        return {0: 1.0}
+    mean = 2 * (time / correlation_time) ** 2
+    k = np.arange(int(mean + 10 * np.sqrt(mean)) + 20)
+    weights = np.exp((scipy.special.xlogy(k, mean) - mean - scipy.special.gammaln(k + 1)) / 2)
+    return {int(index): float(weights[index]) for index in k[weights > 1e-6]}

@@ -1,0 +1,31 @@
+"""What every kind of spectrum provides, once it has been evaluated at some sites."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from particles.sphere.arrays import Floats, Singles
+from particles.sphere.synthesis import Channels
+
+
+class Spectrum(ABC):
+    """A Schoenberg sequence b_n(x). Its arrays broadcast to the sites."""
+
+    @property
+    @abstractmethod
+    def dimension(self) -> Floats:
+        """The local Hausdorff dimension that its tail gives."""
+
+    @abstractmethod
+    def amplitudes(self, degree: int) -> Floats:
+        """sqrt(b_n / Σ b) for n up to `degree`, along a new last axis. Meant for few sites."""
+
+    @abstractmethod
+    def channels(self, degree: int) -> Channels:
+        """The same amplitudes, in low rank."""
+
+
+def stored_channels(gains: Floats, weights: Singles, shape: tuple[int, ...]) -> Channels:
+    """Channels whose weights, of shape (channels, sites), are already computed."""
+    index = np.arange(weights.shape[1]).reshape(shape)
+    return Channels(gains, index, lambda part: weights[:, part])
