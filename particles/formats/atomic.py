@@ -1,0 +1,128 @@
+"""Writing files so that a failure never leaves a partial one, or harms an old one."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import BinaryIO
+
+from particles.errors import ParticlesError
+
+PathLike = str | os.PathLike[str]
+
+PARTIAL_SUFFIX = ".partial"
+_DESCRIPTORS = Path("/proc/self/fd")
+
+
+def check_output(path: PathLike) -> None:
+    try:
+        target = Path(os.path.realpath(path))
+        if not target.parent.is_dir():
+            cause = f"the folder {Path(path).parent} does not exist; create it first"
+        elif target.exists() and not target.is_file():
+            cause = "it is a folder or a device, not a file"
+        elif not os.access(target.parent, os.W_OK):
+            cause = "the folder is read-only"
+        elif target.exists() and not os.access(target, os.W_OK):
+            cause = "the file is read-only"
+        else:
+            return
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+    raise ParticlesError(f"cannot write {path}: {cause}")
+
+
+@dataclass
+class _Staged:
+    target: Path
+    temporary: Path
+    file: BinaryIO
+    named: bool
+
+    @staticmethod
+    def beside(target: Path) -> "_Staged":
+        temporary = target.with_name(f".{secrets.token_hex(8)}{PARTIAL_SUFFIX}")
+        # Where the system has them, a file without a name vanishes even if the process is killed.
+        if hasattr(os, "O_TMPFILE") and _DESCRIPTORS.is_dir():
+            with contextlib.suppress(OSError):
+                descriptor = os.open(target.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
+                return _Staged(target, temporary, os.fdopen(descriptor, "w+b"), named=False)
+        return _Staged(target, temporary, temporary.open("x+b"), named=True)
+
+    def close(self) -> None:
+        self.file.flush()
+        if not self.named:
+            descriptor = self.file.fileno()
+            try:  # any src_dir_fd makes Python call linkat, which follows the link
+                os.link(_DESCRIPTORS / str(descriptor), self.temporary, src_dir_fd=descriptor)
+            except OSError:
+                self.file.seek(0)
+                with self.temporary.open("xb") as copy:
+                    shutil.copyfileobj(self.file, copy)
+        self.file.close()
+        with contextlib.suppress(OSError):
+            shutil.copymode(self.target, self.temporary)
+
+    def discard(self) -> None:
+        with contextlib.suppress(OSError):
+            self.file.close()
+        with contextlib.suppress(OSError):
+            self.temporary.unlink()
+
+
+class Transaction:
+    """Files that take their names together when the block ends well, and otherwise never."""
+
+    def __init__(self) -> None:
+        self._staged: list[_Staged] = []
+        self._current: PathLike = "the file"
+
+    def open(self, path: PathLike) -> BinaryIO:
+        """A file to write to, which the transaction closes. The first opened is named last."""
+        check_output(path)
+        self._current = path
+        self._staged.append(_Staged.beside(Path(os.path.realpath(path))))
+        return self._staged[-1].file
+
+    def __enter__(self) -> "Transaction":
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        try:
+            if error is None:
+                self._commit()
+        except OSError as failure:
+            error = failure
+        finally:
+            for staged in self._staged:
+                staged.discard()
+        if isinstance(error, OSError):
+            cause = error.strerror or error
+            raise ParticlesError(f"cannot write {self._current}: {cause}") from error
+
+    def _commit(self) -> None:
+        for staged in self._staged:
+            staged.close()
+        try:
+            self._rename()
+        except KeyboardInterrupt:  # stopping now would part a file from its sidecar
+            self._rename()
+            raise
+
+    def _rename(self) -> None:
+        while self._staged:
+            staged = self._staged[-1]
+            self._current = staged.target
+            if staged.temporary.exists():
+                staged.temporary.replace(staged.target)
+            self._staged.pop()
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
+    with Transaction() as files:
+        files.open(path).write(content)

@@ -1,0 +1,92 @@
+"""`rock.stl.npz`: what a mesh file has no room for, as NumPy arrays in a zip.
+
+- one array for each item of point data, under its own name;
+- `particles/notes`: the recipe and the unit, as the lines of text that a PLY header would hold;
+- `particles/checksum`: the CRC-32 of the vertices as little-endian float32, which ties the sidecar
+  to its mesh;
+- for STL, `particles/corner_steps`: its running sum gives, for each vertex, the place of one of its
+  copies among the triangles' corners.
+"""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+
+from particles.errors import ParticlesError, warn
+from particles.formats import notes
+from particles.mesh import Mesh
+from particles.sphere.arrays import Array
+from particles.sphere.threads import spans
+
+NOTES, CHECKSUM, CORNERS = "particles/notes", "particles/checksum", "particles/corner_steps"
+
+
+def path_for(path: Path) -> Path:
+    return path.with_name(path.name + ".npz")
+
+
+def _checksum(vertices: Array) -> int:
+    checksum = 0
+    for rows in spans(len(vertices), 2**15):
+        singles = vertices[rows].astype("<f4")
+        singles += 0  # makes -0 into 0, as text does
+        checksum = zlib.crc32(singles.data, checksum)
+    return checksum
+
+
+def encode(mesh: Mesh, data: Mapping[str, Array], corners: Array | None = None) -> bytes:
+    arrays = {notes.encoded_name(name): values for name, values in data.items()}
+    arrays[NOTES] = np.frombuffer("\n".join(notes.comments(mesh)).encode(), np.uint8)
+    arrays[CHECKSUM] = np.array(_checksum(mesh.vertices), np.uint32)
+    if corners is not None:
+        arrays[CORNERS] = np.ediff1d(corners, to_begin=corners[:1])
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, values in arrays.items():
+            member = io.BytesIO()
+            np.save(member, values, allow_pickle=False)
+            raw = member.getbuffer()
+            # Noisy floats would take long to shrink by little. The fixed date makes runs identical.
+            shrinks = 2 * len(zlib.compress(raw[-4096:], 1)) < len(raw[-4096:])
+            method = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
+            archive.writestr(zipfile.ZipInfo(name + ".npy"), raw, method, compresslevel=1)
+    return content.getvalue()
+
+
+def restore(mesh: Mesh, path: Path) -> Mesh:
+    """The mesh with all that its sidecar holds. One that does not belong to it is passed over."""
+    beside = path_for(path)
+    if not beside.is_file():
+        return mesh
+    try:
+        arrays = _arrays(beside, 8 * mesh.faces.size + 2**26)
+        vertices, faces = mesh.vertices, mesh.faces
+        if CORNERS in arrays:
+            order = faces.reshape(-1)[np.cumsum(arrays.pop(CORNERS))]
+            renumbered = np.full(len(vertices), -1)
+            renumbered[order] = np.arange(len(order))
+            vertices, faces = vertices[order], renumbered[faces]
+        if arrays.pop(CHECKSUM) != _checksum(vertices):
+            raise ParticlesError("the checksum differs")
+        lines = arrays.pop(NOTES).tobytes().decode().split("\n")
+        data = {**mesh.point_data, **{unquote(name): values for name, values in arrays.items()}}
+        return replace(
+            mesh, vertices=vertices, faces=faces, point_data=data, **notes.from_comments(lines)
+        )
+    except Exception:  # whatever is wrong with the sidecar, the mesh itself is sound
+        warn(f"{beside} is damaged or belongs to another mesh, so it was not used")
+        return mesh
+
+
+def _arrays(path: Path, limit: int) -> dict[str, Array]:
+    with zipfile.ZipFile(path) as archive:
+        if max(member.file_size for member in archive.infolist()) > limit:
+            raise ParticlesError("an array is too large for this mesh")
+    with np.load(path, allow_pickle=False) as arrays:
+        return dict(arrays)
