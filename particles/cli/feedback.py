@@ -1,0 +1,86 @@
+"""What goes to stderr while a command runs: warnings, progress and the notice of a compile."""
+
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from numba.core import event
+
+from particles.errors import ParticlesWarning
+from particles.sphere.threads import watching
+
+_QUIET_SECONDS = 1.0
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    given = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.given:
+            self.given = True
+            print("Compiling for this machine: a few seconds, this once.", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+class _Progress:
+    """A bar on a terminal, or a line now and then in a log. Short work shows nothing."""
+
+    def __init__(self) -> None:
+        self._terminal = sys.stderr.isatty()
+        self._due = time.monotonic() + (
+            _QUIET_SECONDS if self._terminal else _SECONDS_BETWEEN_LINES
+        )
+        self._bar: Any = None
+
+    def __call__(self, label: str, done: int, total: int) -> None:
+        if done >= total:
+            self.close()
+        elif time.monotonic() < self._due:
+            return
+        elif self._terminal:
+            self._draw(label, done, total)
+        else:
+            print(f"{label}: {done / total:.0%}", file=sys.stderr)
+            self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
+
+    def _draw(self, label: str, done: int, total: int) -> None:
+        from rich.console import Console
+        from rich.markup import escape
+        from rich.progress import Progress
+
+        if self._bar is None:
+            self._bar = Progress(console=Console(stderr=True), transient=True)
+            self._bar.add_task("")
+            self._bar.start()
+        task = self._bar.task_ids[0]
+        self._bar.update(task, description=escape(label), completed=done, total=total)
+
+    def close(self) -> None:
+        bar, self._bar = self._bar, None
+        if bar is not None:
+            bar.stop()
+
+
+@contextmanager
+def feedback() -> Iterator[None]:
+    said = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with (
+        warnings.catch_warnings(action="always", category=ParticlesWarning),
+        event.install_listener("numba:compile", _CompileNotice()),
+        closing(_Progress()) as progress,
+        watching(progress),
+    ):
+        warnings.showwarning = show
+        yield

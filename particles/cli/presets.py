@@ -1,0 +1,18 @@
+"""List the presets, or print one as a TOML recipe to edit."""
+
+import argparse
+
+from particles.cli.report import print_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="the preset to print")
+
+
+def run(args: argparse.Namespace) -> None:
+    from particles.recipe.sources import preset_names, preset_text
+
+    if args.name:
+        print(preset_text(args.name), end="")
+    else:
+        print_table({name: preset_text(name).split("\n")[0][2:] for name in preset_names()})

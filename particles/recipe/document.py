@@ -1,0 +1,82 @@
+"""The structure of a recipe's TOML: its sections, its keys and its format version."""
+
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import fields
+from typing import Any
+
+from particles.errors import ParticlesError, shown, suggestion
+from particles.field.component import Component
+from particles.model import RECIPE_FORMAT, Model
+
+MODEL_KEYS = tuple(key.name for key in fields(Model))
+COMPONENT_KEYS = tuple(key.name for key in fields(Component))
+MESH_KEYS = ("t", "exaggerate")
+_SECTIONS = {
+    "": ("format", "seed", "grid", "model", "sampler", "mesh"),
+    "model": MODEL_KEYS,
+    "sampler": ("method", "waves", "degrees"),
+    "mesh": MESH_KEYS,
+}
+# An override makes void the keys that are another way to say the same thing.
+_RIVALS = (("dimension", "nu", "spectrum"), ("lognormal", "skew"), ("lognormal", "tails"))
+
+
+def options_in(text: str) -> dict[str, Any]:
+    """Every option that the text sets, in one flat table."""
+    top = checked_table(_parse(text), "", _SECTIONS[""])
+    version = top.pop("format", RECIPE_FORMAT)
+    if version != RECIPE_FORMAT or isinstance(version, bool):
+        raise ParticlesError(
+            f"the recipe has format {shown(version)}, but this version of particles reads format "
+            f"{RECIPE_FORMAT}; upgrade particles"
+        )
+    for section in ("model", "sampler", "mesh"):
+        top |= checked_table(top.pop(section, {}), section, _SECTIONS[section])
+    return top
+
+
+def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    known = ["seed", "grid", *(key for name, keys in _SECTIONS.items() if name for key in keys)]
+    for key in overrides:
+        if key not in known:
+            raise ParticlesError(f"unknown option {shown(key)}: {suggestion(key, known)}")
+    void = {key for rivals in _RIVALS if any(map(overrides.get, rivals)) for key in rivals}
+    if overrides.get("method") == "harmonic":
+        void |= {"waves", "degrees"}
+    return {key: value for key, value in options.items() if key not in void} | dict(overrides)
+
+
+def checked_table(table: object, name: str, known: Collection[str]) -> dict[str, Any]:
+    """The table with its keys in lower case, all of them known."""
+    if not isinstance(table, dict):
+        raise ParticlesError(f"{name} must be a table, such as [{name}], not {shown(table)}")
+    checked = {}
+    for written, value in table.items():
+        key = written.lower().replace("-", "_")
+        if key in checked:
+            raise ParticlesError(f"the key {shown(key)} is given twice")
+        if key not in known:
+            homes = [
+                f"under [{s}]" if s else "at the top" for s, k in _SECTIONS.items() if key in k
+            ]
+            hint = f"it belongs {homes[0]}" if homes else suggestion(key, known)
+            place = f"in [{name}]" if name else "at the top"
+            raise ParticlesError(f"unknown key {shown(written)} {place}: {hint}")
+        checked[key] = value
+    return checked
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ParticlesError("it is not valid TOML: it is nested too deeply") from None
+    except ValueError as error:
+        at = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(at[1]) - 1 if at else -1].strip()
+        hint = "; put text in straight quotes, and write decimals with a point"
+        raise ParticlesError(
+            f"it is not valid TOML: {str(error)[:200]}, in {shown(line)}{hint * ('=' in line)}"
+        ) from None

@@ -1,0 +1,92 @@
+"""The Recipe class."""
+
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from particles.errors import ParticlesError, choice, number, positive
+from particles.field.draws import checked_seed
+from particles.field.samplers import sampler
+from particles.formats.atomic import PathLike, write_bytes
+from particles.formats.registry import checked_suffix
+from particles.mesh import Mesh
+from particles.model import DEFAULT_GRID, Model, Particle, recipe_text
+from particles.recipe import document, sources
+from particles.recipe.entries import resolve
+from particles.sphere.grids import Grid, as_grid
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that it takes to make one mesh.
+
+    The options are those of `Model.sample` and `Particle.mesh`. With no seed, each call of
+    `particle` or `mesh` draws a new one.
+
+    >>> Recipe.load("rock", seed=7, grid="icosphere:3").mesh()
+    <Mesh: 642 vertices, 1,280 faces, point data ['hausdorff_dimension']>
+    """
+
+    model: Model = field(default_factory=Model)
+    _: KW_ONLY
+    grid: Grid = DEFAULT_GRID
+    seed: int | None = None
+    method: str = "harmonic"
+    waves: int | None = None
+    degrees: Any = None
+    t: float = 0.0
+    exaggerate: float = 1.0
+
+    def __post_init__(self) -> None:
+        checked = sampler(self.method, self.waves, self.degrees).settings() | {
+            "grid": as_grid(self.grid),
+            "seed": None if self.seed is None else checked_seed(self.seed),
+            "t": number("t", self.t, 0, 1),
+            "exaggerate": positive("exaggerate", self.exaggerate),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @staticmethod
+    def load(source: PathLike = "rock", **overrides: Any) -> "Recipe":
+        """Read a preset by its name, a TOML file, or the recipe inside a mesh file.
+
+        `overrides` replace options of the recipe or of its model.
+        """
+        text = sources.find_recipe(source)
+        try:
+            stored = document.options_in(text)
+        except ParticlesError as error:
+            raise ParticlesError(f"{source}: {error}") from None
+        options = document.overridden(stored, overrides)
+        model = {
+            key: resolve(key, options.pop(key), Path(source).parent)
+            for key in document.MODEL_KEYS
+            if key in options
+        }
+        return Recipe(Model(**model), **options)
+
+    def particle(self) -> Particle:
+        return self.model.sample(
+            self.seed, method=self.method, waves=self.waves, degrees=self.degrees
+        )
+
+    def mesh(self, *, threads: int | None = None) -> Mesh:
+        return self.particle().mesh(self.grid, threads=threads, **self._mesh_options)
+
+    def to_toml(self) -> str:
+        method = sampler(self.method, self.waves, self.degrees)
+        return recipe_text(self.model, self.seed, method, self.grid, self._mesh_options)
+
+    def save(self, path: PathLike) -> None:
+        checked_suffix(path, [".toml"])
+        write_bytes(path, self.to_toml().encode())
+
+    @property
+    def _mesh_options(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in document.MESH_KEYS}
+
+
+def preset(name: str) -> Model:
+    """A ready-made model. `Recipe.load(name)` gives its grid too."""
+    return Recipe.load(choice("preset", name, sources.preset_names())).model

@@ -1,0 +1,22 @@
+"""Print the table of docs/benchmarks.md. Run it on an idle machine."""
+
+import argparse
+from importlib import import_module
+
+SECTIONS = ("field", "files", "sizes")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    sections = parser.parse_args().sections or SECTIONS
+    if not set(sections) <= set(SECTIONS):
+        parser.error(f"choose from {', '.join(SECTIONS)}")
+    print("| Work | particles | Peer | Result | Target |\n|---|---|---|---|---|")
+    for section in sections:
+        for row in import_module(f"benchmarks.{section}").rows():
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main()

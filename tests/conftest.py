@@ -1,0 +1,48 @@
+import json
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+import particles
+from particles.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def refused(self, *causes):
+        """Exit status 2, and one line that names the causes."""
+        lines = [line for line in self.err.splitlines() if not line.startswith("Compiling")]
+        assert (self.status, self.out, len(lines)) == (2, "", 1), self.err
+        assert lines[0].startswith("error: ") and all(cause in lines[0] for cause in causes), lines
+        return True
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run the command in an empty folder. The first argument is split at spaces."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(words, *more):
+        capsys.readouterr()
+        status = main([*words.split(), *map(str, more)])
+        return Result(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def rock():
+    return particles.Recipe.load("rock", seed=7, grid="icosphere:4").mesh()
