@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -166,6 +167,11 @@ class Model:
             0, or a function of the degrees such as a SciPy distribution's `pmf`.
         """
         return Particle(self, checked_seed(seed), sampler(method, waves, degrees))
+
+    @property
+    def changes_with_time(self) -> bool:
+        """Whether a map depends on `t`, or the coefficients drift."""
+        return self._maps_use_time or self.correlation_time is not None
 
     def covariance(
         self, x: ArrayLike, y: ArrayLike, *, t: float = 0.0, seed: int = 0
@@ -391,4 +397,9 @@ def recipe_text(
     options = {key: value for key, value in mesh_options.items() if value != defaults[key]}
     document = {"format": RECIPE_FORMAT, "seed": seed, "grid": str(grid), "model": table}
     document |= {"sampler": method.settings(), "mesh": options or None}
-    return tomli_w.dumps({key: value for key, value in document.items() if value is not None})
+    text = tomli_w.dumps({key: value for key, value in document.items() if value is not None})
+    return re.sub(r"\[\n((?: +[-+.e0-9]+,\n)+) *\]", _on_one_line, text)
+
+
+def _on_one_line(numbers: re.Match[str]) -> str:
+    return f"[{' '.join(numbers[1].split())[:-1]}]"

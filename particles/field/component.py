@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from particles.errors import ParticlesError, integer
-from particles.field.maps import MapLike, evaluate
+from particles.field.maps import Map, MapLike, evaluate
 from particles.field.matern import Matern
 from particles.field.scope import Scope
-from particles.field.sequences import Adaptive, Tabulated, checked_table
+from particles.field.sequences import Adaptive, Tabulated, checked_table, fractal_index
 from particles.field.spectrum import Spectrum
 from particles.sphere.arrays import Floats, Singles
 from particles.sphere.limits import MAX_DEGREE
@@ -67,6 +67,8 @@ class Component:
         if self.min_degree is not None:
             degree = integer("min_degree", self.min_degree, 0, MAX_DEGREE)
             object.__setattr__(self, "min_degree", degree)
+        if isinstance(self.spectrum, Map):
+            raise ParticlesError("spectrum cannot be a map of the sphere alone")
         if not (self.spectrum is None or isinstance(self.spectrum, str) or callable(self.spectrum)):
             object.__setattr__(self, "spectrum", checked_table(self.spectrum))
 
@@ -93,7 +95,7 @@ def layer(component: Component, scope: Scope, radius: float) -> Layer:
             spectrum = Adaptive(component.spectrum, lowest, scope)
         else:
             table = np.array(component.spectrum)
-            spectrum = Tabulated(table * (np.arange(len(table)) >= lowest))
+            spectrum = Tabulated(table * (np.arange(len(table)) >= lowest), fractal_index(table))
         if std is None:
             return Layer(kernel * np.sqrt(spectrum.variance), spectrum)
         kernel = kernel * (spectrum.variance > 0)

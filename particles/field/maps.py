@@ -6,11 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from particles.errors import ParticlesError, number, shown
 from particles.field.expression import parse
 from particles.field.scope import Scope
 from particles.sphere.arrays import Floats
+from particles.sphere.sites import free_sites
 
 
 class Map(ABC):
@@ -25,6 +27,19 @@ class Map(ABC):
     @abstractmethod
     def entry(self) -> dict[str, Any]:
         """What stands for it in a recipe."""
+
+    def __call__(self, directions: ArrayLike) -> Floats:
+        """Its values at directions of shape (n, 3)."""
+        return self.values(Scope(free_sites(directions)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Map) and self.entry() == other.entry()
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {shown(self.entry())}>"
 
 
 MapLike = float | str | Callable[..., Any] | Map

@@ -68,6 +68,7 @@ def fractal_index(spectrum: ArrayLike) -> float:
 @dataclass(frozen=True, eq=False)
 class Tabulated(Spectrum):
     table: Floats
+    index: float
 
     @property
     def variance(self) -> Floats:
@@ -75,7 +76,7 @@ class Tabulated(Spectrum):
 
     @property
     def dimension(self) -> Floats:
-        return np.asarray(3 - fractal_index(self.table) / 2)
+        return np.asarray(3 - self.index / 2)
 
     def amplitudes(self, degree: int) -> Floats:
         shares = self.table[: degree + 1] / (self.variance or 1)

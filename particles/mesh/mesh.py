@@ -15,6 +15,8 @@ from particles.mesh.mass import MassProperties, mass_properties
 from particles.sphere.arrays import Array, Floats, Integers, frozen
 
 DIMENSION = "hausdorff_dimension"
+MEASURED_DIMENSION = "measured_dimension"
+DIMENSIONS = (DIMENSION, MEASURED_DIMENSION)
 MAX_COORDINATE = 1e36  # files hold float32
 
 

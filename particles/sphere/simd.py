@@ -122,13 +122,23 @@ def _single(_: Any, pack: Any) -> _Generator:
     return narrow(pack), generate
 
 
-def _total(_: Any, pack: Any) -> _Generator:
-    """`total(pack)`: the sum over all lanes."""
+def _fold(_: Any, pack: Any) -> _Generator:
+    """`fold(pack)`: the sum of its vectors, as a pack of one."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector, *others = pack.split(context, builder, args[0], pack)
         for other in others:
-            vector = builder.fadd(vector, other)
+            vector = builder.fadd(vector, other, flags=("contract",))
+        return cgutils.pack_array(builder, [vector])
+
+    return _Pack(pack.dtype, 1)(pack), generate
+
+
+def _total(_: Any, pack: Any) -> _Generator:
+    """`total(pack)`: the sum over the lanes of a pack of one."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (vector,) = pack.split(context, builder, args[0], pack)
         for half in (4, 2, 1):
             low = _shuffle(builder, vector, vector, list(range(half)))
             high = _shuffle(builder, vector, vector, list(range(half, 2 * half)))
@@ -173,4 +183,5 @@ store_pairs: Any = intrinsic(_store_pairs)
 fma: Any = intrinsic(_fma)
 single: Any = intrinsic(_single)
 reverse: Any = intrinsic(_reverse)
+fold: Any = intrinsic(_fold)
 total: Any = intrinsic(_total)

@@ -1,0 +1,122 @@
+"""From values on rings to a table of coefficients: the adjoint of the synthesis."""
+
+import numpy as np
+import scipy.fft
+
+from particles.sphere.arrays import Array, Floats, Integers, Singles
+from particles.sphere.jit import kernel
+from particles.sphere.legendre import (
+    BLOCK,
+    INVERSE,
+    LINK,
+    SCALE,
+    VECTORS,
+    Rings,
+    aligned,
+    fill_terms,
+    fill_tile,
+    start_block,
+)
+from particles.sphere.simd import LANES, fill, fma, fold, load, store, total
+from particles.sphere.sites import ring_angles
+from particles.sphere.table import Table, order_starts
+from particles.sphere.threads import run, spans
+
+
+def ring_weights(count: int) -> Floats:
+    """Fejér's weights for rings at cell centres. They sum to 1, and are exact below that degree."""
+    moments = np.zeros(count)
+    moments[::2] = 1 / (1 - np.arange(0, count, 2) ** 2.0)
+    return np.asarray(scipy.fft.dct(moments, type=3) / count)
+
+
+def analyze(values: Array, degree: int, threads: int | None, *, first_azimuth: float = 0) -> Table:
+    """∫ f Y_nm, from f on rings at cell centres, of shape (nlat, nlon) with nlon > 2·degree."""
+    nlat, nlon = values.shape
+    assert nlon > 2 * degree
+    weights = ring_weights(nlat)
+    mean = float((weights * values.mean(axis=1)).sum())  # taken out, to spare float32's digits
+    turn = np.exp(-1j * first_azimuth * np.arange(degree + 1)).astype(np.complex64)
+    phases = np.empty((degree + 1, nlat), np.complex64)
+
+    def fourier(band: slice) -> None:
+        weighted = (values[band] - mean) * (4 * np.pi * weights[band, None])
+        spectrum = scipy.fft.rfft(weighted.astype(np.float32), norm="forward")
+        phases[:, band] = (spectrum[:, : degree + 1] * turn).T
+
+    rings, table, half = Rings(ring_angles(nlat), degree), Table.zeros(degree), (nlat + 1) // 2
+
+    def legendre(orders: slice) -> None:
+        north, south = phases[orders, :half][:, ::-1], phases[orders, -half:].copy()
+        south[:, : nlat % 2] = 0  # the equator counts once
+        even, odd = north + south, (north - south) * rings.cosine[:half]
+        parts = aligned((len(even), 4, rings.half), np.float32)
+        parts[..., :half] = np.stack([even.real, -even.imag, odd.real, -odd.imag], axis=1)
+        _project_orders(
+            parts,
+            orders.start,
+            degree,
+            rings.cosine,
+            rings.sine,
+            rings.sectoral,
+            rings.last_order,
+            *rings.workspace(orders.start),
+            aligned((degree // 2 + 1, 4, LANES), np.float32),
+            order_starts(degree),
+            table.values,
+        )
+
+    run(fourier, spans(nlat, max(8, 2**17 // nlon)), threads)
+    run(legendre, spans(degree + 1, 32), threads, "Analysing harmonics")
+    table.values[0, 0] += mean * np.sqrt(4 * np.pi)
+    return table
+
+
+@kernel
+def _project_orders(
+    parts: Singles,
+    first_order: int,
+    degree: int,
+    cosine: Floats,
+    sine: Floats,
+    sectoral: Floats,
+    last_order: Floats,
+    starts: Floats,
+    terms: Floats,
+    state: Floats,
+    tile: Singles,
+    sums: Singles,
+    rows: Integers,
+    values: Singles,
+) -> None:
+    half = len(cosine)
+    for slot in range(len(parts)):
+        order = first_order + slot
+        steps = (degree - order) // 2 + 1
+        fill_terms(order, steps, terms)
+        for index in range(4 * steps):
+            store(sums, index * LANES, fill(0.0, 1))
+        for ring in range(0, half, BLOCK):
+            if order > last_order[ring // BLOCK]:
+                break
+            start_block(ring, sectoral[order], cosine, sine, starts, state)
+            stop = 0
+            while stop < steps:
+                first, stop = fill_tile(stop, steps, terms, state, tile)
+                for part in range(4):
+                    data = load(parts, (4 * slot + part) * half + ring, VECTORS)
+                    for k in range(first, stop):
+                        products = fma(load(tile, (k - first) * BLOCK, VECTORS), data, 0.0)
+                        at = (4 * k + part) * LANES
+                        store(sums, at, fma(fold(products), 1.0, load(sums, at, 1)))
+        # The sums are against q_k and x q_k; the three-term relation turns the second into P̄.
+        unit = np.sqrt(2.0) if order else 1.0
+        for column in range(2):
+            odd = 0.0
+            for k in range(steps):
+                size, row = unit * terms[SCALE, k], rows[order] + 2 * k
+                values[row, column] = size * total(load(sums, (4 * k + column) * LANES, 1))
+                moment = size * total(load(sums, (4 * k + 2 + column) * LANES, 1))
+                odd = (moment - terms[LINK, 2 * k] * odd) * terms[INVERSE, 2 * k + 1]
+                if order + 2 * k < degree:
+                    values[row + 1, column] = odd
