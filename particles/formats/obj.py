@@ -16,16 +16,15 @@ from particles.formats.colours import RAMP, Colouring
 from particles.formats.digits import DOUBLE_DIGITS, SINGLE_DIGITS, format_rows, parse_rows
 from particles.formats.output import Output, needs_doubles
 from particles.formats.text import plain
-from particles.mesh import Mesh
+from particles.mesh import DIMENSIONS, Mesh
 from particles.sphere.arrays import Array, Integers
 
-_DIMENSIONS = ("hausdorff_dimension", "measured_dimension")
 _TEXELS = 2048
 
 
 def write(mesh: Mesh, output: Output) -> None:
     colouring = Colouring.of(mesh)
-    if colouring and not (colouring.name in _DIMENSIONS and np.isfinite(colouring.values).all()):
+    if colouring and not (colouring.name in DIMENSIONS and np.isfinite(colouring.values).all()):
         colouring = None
     file = output.open()
     file.write("".join(f"# {line}\n" for line in notes.comments(mesh)).encode())
@@ -76,7 +75,7 @@ def read(path: Path) -> Mesh:
     faces = _faces(records(b"f"), text, len(vertices))
     data = {}
     name = b"".join(records(b"usemtl")[:1]).strip().decode("latin-1")
-    if name in _DIMENSIONS and len(coordinates := records(b"vt")) == len(vertices):
+    if name in DIMENSIONS and len(coordinates := records(b"vt")) == len(vertices):
         # Another program may have renumbered them, and then they are no longer one a vertex.
         unmatched = re.search(rb"\nf (?!(\d+)/\1 (\d+)/\2 (\d+)/\3\s)", text + b"\n")
         if not unmatched:

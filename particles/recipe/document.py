@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import fields
 from typing import Any
 
-from particles.errors import ParticlesError, shown, suggestion
+from particles.errors import ParticlesError, integer, shown, suggestion
 from particles.field.component import Component
 from particles.model import RECIPE_FORMAT, Model
 
@@ -25,13 +25,16 @@ _RIVALS = (("dimension", "nu", "spectrum"), ("lognormal", "skew"), ("lognormal",
 
 def options_in(text: str) -> dict[str, Any]:
     """Every option that the text sets, in one flat table."""
-    top = checked_table(_parse(text), "", _SECTIONS[""])
-    version = top.pop("format", RECIPE_FORMAT)
-    if version != RECIPE_FORMAT or isinstance(version, bool):
+    top = _parse(text)
+    version = integer(
+        "format", next((top.pop(k) for k in list(top) if k.lower() == "format"), 1), 1, 2**63
+    )
+    if version > RECIPE_FORMAT:
         raise ParticlesError(
             f"the recipe has format {shown(version)}, but this version of particles reads format "
             f"{RECIPE_FORMAT}; upgrade particles"
         )
+    top = checked_table(top, "", _SECTIONS[""])
     for section in ("model", "sampler", "mesh"):
         top |= checked_table(top.pop(section, {}), section, _SECTIONS[section])
     return top
@@ -42,7 +45,8 @@ def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
     for key in overrides:
         if key not in known:
             raise ParticlesError(f"unknown option {shown(key)}: {suggestion(key, known)}")
-    void = {key for rivals in _RIVALS if any(map(overrides.get, rivals)) for key in rivals}
+    given = {key for key, value in overrides.items() if value is not None and value is not False}
+    void = {key for rivals in _RIVALS if given.intersection(rivals) for key in rivals}
     if overrides.get("method") == "harmonic":
         void |= {"waves", "degrees"}
     return {key: value for key, value in options.items() if key not in void} | dict(overrides)

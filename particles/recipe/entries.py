@@ -3,23 +3,53 @@
 from pathlib import Path
 from typing import Any
 
-from particles.errors import ParticlesError, shown
+from particles.errors import ParticlesError, choice, flag, number, shown
 from particles.field.component import Component
+from particles.field.harmonics import Harmonics
+from particles.field.maps import Map
+from particles.field.raster import Raster, checked_grid
+from particles.field.schoenberg import schoenberg
+from particles.formats.maps import read_map
+from particles.recipe import earth
 from particles.recipe.document import COMPONENT_KEYS, checked_table
+
+# Each kind of table is known by its first key.
+_KINDS = {
+    "callable": (),
+    "file": ("range", "sha256"),
+    "values": ("percent",),
+    "harmonics": ("percent",),
+    "earth": ("sea", "land"),
+    "covariance": ("max_degree",),
+}
 
 
 def resolve(name: str, value: Any, folder: Path) -> Any:
-    """`folder` is where the recipe lies, and so where its files are looked for."""
+    """`folder` is where the recipe lies, and so where its files are looked for first."""
     if name == "mixture" and isinstance(value, list):
         return [_component(part, folder) for part in value]
     if not isinstance(value, dict):
         return value
-    if "callable" in value:
-        raise ParticlesError(
-            f"{name} was the Python function {shown(value['callable'])}, which a recipe cannot "
-            f"hold; give {name} again, as a flag or as an argument of Recipe.load"
-        )
-    raise ParticlesError(f"{name} cannot be the table {shown(value)}")
+    kind = next((key.lower() for key in value if key.lower() in _KINDS), "")
+    table = checked_table(value, f"model.{name}", (kind, *_KINDS[kind]) if kind else _KINDS)
+    percent = flag("percent", table.get("percent", False))
+    match kind:
+        case "callable":
+            raise ParticlesError(
+                f"{name} was the Python function {shown(table[kind])}, which a recipe cannot "
+                f"hold; give {name} again, as a flag or as an argument of Recipe.load"
+            )
+        case "file":
+            return _map_file(table, folder)
+        case "values":
+            return Raster(checked_grid(name, table[kind]), percent)
+        case "harmonics":
+            return Harmonics.from_rows(table[kind], percent)
+        case "covariance":
+            return schoenberg(table.pop(kind), **table)
+        case "earth":
+            return _earth_map(table, f"model.{name}")
+    raise ParticlesError(f"{name} is an empty table")
 
 
 def _component(part: Any, folder: Path) -> Component:
@@ -27,3 +57,40 @@ def _component(part: Any, folder: Path) -> Component:
         return part
     table = checked_table(part, "model.mixture", COMPONENT_KEYS)
     return Component(**{key: resolve(key, value, folder) for key, value in table.items()})
+
+
+def _map_file(table: dict[str, Any], folder: Path) -> Raster:
+    if not isinstance(table["file"], str):
+        raise ParticlesError(f"file must be a name in quotes, not {shown(table['file'])}")
+    name, remedy = Path(table["file"]), "give the map with --dimension-map"
+    found = [path for path in (folder / name, name, folder / name.name) if _is_file(path)]
+    if not found:
+        raise ParticlesError(
+            f"the recipe needs the map file {shown(table['file'])}, which it cannot embed; "
+            f"put it beside the recipe or mesh, or {remedy}"
+        )
+    for path in found:
+        raster = read_map(path, range=table.get("range"))
+        if table.get("sha256") in (None, raster.entry()["sha256"]):
+            return raster
+    raise ParticlesError(
+        f"{found[0]} has changed since the recipe was written (its SHA-256 differs); "
+        f"restore it, or {remedy}"
+    )
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # a name that is too long
+        return False
+
+
+def _earth_map(table: dict[str, Any], name: str) -> Map:
+    which = choice("Earth map", table["earth"], ("relief", "residual", "coast"))
+    if which == "coast":
+        return earth.coast(
+            number("sea", table.get("sea")), number("land", table.get("land")), table
+        )
+    source = checked_table(table, name, ["earth"])
+    return earth.relief(source) if which == "relief" else earth.residual(source)

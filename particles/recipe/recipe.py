@@ -1,10 +1,10 @@
 """The Recipe class."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from particles.errors import ParticlesError, choice, number, positive
+from particles.errors import ParticlesError, choice, integer, number, positive
 from particles.field.draws import checked_seed
 from particles.field.samplers import sampler
 from particles.formats.atomic import PathLike, write_bytes
@@ -14,6 +14,8 @@ from particles.model import DEFAULT_GRID, Model, Particle, recipe_text
 from particles.recipe import document, sources
 from particles.recipe.entries import resolve
 from particles.sphere.grids import Grid, as_grid
+
+MAX_FRAMES = 10_000
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,17 @@ class Recipe:
 
     def mesh(self, *, threads: int | None = None) -> Mesh:
         return self.particle().mesh(self.grid, threads=threads, **self._mesh_options)
+
+    def frames(self, count: int) -> "list[Recipe]":
+        """One particle at `count` even steps of t from 0 to 1."""
+        count = integer("frames", count, 2, MAX_FRAMES)
+        if not self.model.changes_with_time:
+            raise ParticlesError(
+                "every frame would be the same: use t in a map, as in the dimension '2.5 - 0.4*t', "
+                "or set a correlation time"
+            )
+        seed = checked_seed(self.seed)
+        return [replace(self, seed=seed, t=step / (count - 1)) for step in range(count)]
 
     def to_toml(self) -> str:
         method = sampler(self.method, self.waves, self.degrees)

@@ -92,3 +92,24 @@ def test_bad_recipe_is_refused(text, cause, tmp_path):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(ParticlesError, match=cause):
         Recipe.load(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "spectrum = [0, 0.01, 0.002]",
+        'spectrum = "0.01 * (1 + n)**(-2.5 - 0.2*z)"',
+        'spectrum = { covariance = "0.01*exp(-d)", max_degree = 100 }',
+        'tau2 = "2 + x"\nstd = { values = [[5, 6], [7, 8]], percent = true }',
+        "relief = { harmonics = [[0.1], [0.01, 0.02, 0.03]] }\nskew = 0.3\ntails = 0.1",
+        "lognormal = true\ncorrelation_time = 0.5\n[mesh]\nt = 0.3",
+        '[[model.mixture]]\nkernel = "bump(0, 0, 90)"\nnu = 0.5\n'
+        "[[model.mixture]]\nspectrum = [1e-3]",
+    ],
+)
+def test_each_kind_of_model_regenerates_from_its_mesh(model, tmp_path):
+    (tmp_path / "a.toml").write_text(f'grid = "icosphere:2"\n[model]\n{model}')
+    mesh = Recipe.load(tmp_path / "a.toml").mesh()
+    mesh.save(tmp_path / "a.ply")
+    assert np.linalg.norm(mesh.vertices, axis=1).std() > 1e-3
+    np.testing.assert_array_equal(Recipe.load(tmp_path / "a.ply").mesh().vertices, mesh.vertices)

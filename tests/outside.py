@@ -1,0 +1,35 @@
+"""Things that a machine may lack: outside tools, and real scans."""
+
+import importlib.util
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+def missing(what):
+    """Skip the test, or fail it where the tools are all meant to be installed."""
+    if os.environ.get("PARTICLES_REQUIRE_TOOLS"):
+        pytest.fail(f"{what} is not installed")
+    pytest.skip(f"{what} is not installed")
+
+
+def program(name):
+    folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    return shutil.which(name, path=folders) or missing(name)
+
+
+def module(name):
+    return importlib.import_module(name) if importlib.util.find_spec(name) else missing(name)
+
+
+def scan(name):
+    """A public scan from the folder that PARTICLES_SCANS names. They are not in the repository."""
+    path = Path(os.environ.get("PARTICLES_SCANS", ROOT.parent / "shared" / "data"), name)
+    if not path.exists():
+        pytest.skip(f"the scan {name} is not here; set PARTICLES_SCANS")
+    return path
