@@ -19,16 +19,28 @@ _HOMES = {
     "Particle": "model",
     "Recipe": "recipe",
     "preset": "recipe",
+    "read_map": "formats.maps",
+    "regress": "field.harmonics",
+    "schoenberg": "field.schoenberg",
+    "fractal_index": "field.sequences",
+    "draw": "render",
+    "view": "render",
 }
 
 if TYPE_CHECKING:
     from particles.field.component import Component as Component
+    from particles.field.harmonics import regress as regress
+    from particles.field.schoenberg import schoenberg as schoenberg
+    from particles.field.sequences import fractal_index as fractal_index
     from particles.formats import load as load
+    from particles.formats.maps import read_map as read_map
     from particles.mesh import Mesh as Mesh
     from particles.model import Model as Model
     from particles.model import Particle as Particle
     from particles.recipe import Recipe as Recipe
     from particles.recipe import preset as preset
+    from particles.render import draw as draw
+    from particles.render import view as view
     from particles.sphere.grids import Grid as Grid
     from particles.sphere.grids import icosphere as icosphere
     from particles.sphere.grids import latlon as latlon

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import settings
 
 import particles
+from outside import missing
 from particles.cli import main
+from particles.render.opengl import require_opengl
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -46,3 +48,11 @@ def cli(tmp_path, monkeypatch, capsys):
 @pytest.fixture(scope="session")
 def rock():
     return particles.Recipe.load("rock", seed=7, grid="icosphere:4").mesh()
+
+
+@pytest.fixture
+def opengl():
+    try:
+        require_opengl()
+    except particles.ParticlesError:
+        missing("OpenGL")

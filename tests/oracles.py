@@ -40,7 +40,11 @@ def matern(nu, degree, tau2=0.1, min_degree=1):
     binomial = (-1.0) ** j * scipy.special.poch(power, j) / scipy.special.factorial(j)
     tail = (binomial * tau2**j * scipy.special.zeta(2 * power + 2 * j, cut)).sum(axis=-1)
     n = np.arange(degree + 1)
-    return (n >= min_degree) * (tau2 + n**2.0) ** -power / (head + tail)[..., None]
+    return (
+        (n >= min_degree)
+        * (tau2 + np.maximum(n, min_degree) ** 2.0) ** -power
+        / (head + tail)[..., None]
+    )
 
 
 def gains(spectrum):

@@ -37,8 +37,7 @@ def test_scenario_a_is_rough_in_the_north(tmp_path):
     ("nu", "tau2", "lowest"), [(0.05, 0.1, 1), (0.6, 0.1, 0), (0.9, 300, 2), (4, 0, 61), (20, 9, 1)]
 )
 def test_normalisation_is_the_infinite_sum(nu, tau2, lowest):
-    with np.errstate(divide="ignore", invalid="ignore"):
-        first = oracles.matern(nu, lowest, tau2, lowest)[-1]
+    first = oracles.matern(nu, lowest, tau2, lowest)[-1]
     expected = (tau2 + lowest**2) ** (-nu - 0.5) / first
     assert total(np.array(nu), tau2, lowest) == pytest.approx(expected, rel=1e-8, abs=0)
 

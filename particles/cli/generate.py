@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from particles.cli import options
@@ -20,11 +21,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         required=True,
         metavar="FILE",
-        help="a .ply, .obj, .stl, .vtp or .vtu mesh, or a .toml recipe; may be repeated",
+        help="a mesh (.ply .obj .stl .vtp .vtu), a picture (.png .gif) or a recipe (.toml); "
+        "may be repeated",
+    )
+    parser.add_argument(
+        "--frames", type=int, metavar="N", help="write N numbered files, as t runs from 0 to 1"
     )
     parser.add_argument("--ascii", action="store_true", help="write text, not binary")
     parser.add_argument(
-        "--no-sidecar", action="store_true", help="do not write the .npz beside an STL or OBJ"
+        "--no-sidecar", action="store_true", help="do not write the .npz that some formats need"
     )
     options.add_threads_argument(parser)
     options.add_json_argument(parser)
@@ -32,26 +37,71 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from particles.formats import registry
-    from particles.formats.atomic import Transaction
+    from particles.formats.registry import WRITERS, checked_output
+    from particles.render import pictures
 
-    suffixes = [registry.checked_output(path, [*registry.WRITERS, ".toml"]) for path in args.output]
+    for path in args.output:
+        suffix = checked_output(path, [*WRITERS, *pictures.SUFFIXES, ".toml"])
+        if suffix in pictures.SUFFIXES:
+            pictures.check_picture(path, meshes=args.frames or 1)
     recipe = options.seeded_recipe(args)
-    mesh = recipe.mesh(threads=args.threads)
-    summary = {"files": args.output, **_summary(recipe, mesh)}
-    with Transaction() as files:
-        for path, suffix in zip(args.output, suffixes, strict=True):
-            if suffix == ".toml":
-                files.open(path).write(recipe.to_toml().encode())
-            else:
-                sidecar, threads = not args.no_sidecar, args.threads
-                registry.write(
-                    mesh, path, files, ascii=args.ascii, sidecar=sidecar, threads=threads
-                )
+    frames = [recipe] if args.frames is None else recipe.frames(args.frames)
+    summary, shown = dict[str, Any](), []
+    for index, frame in enumerate(frames):
+        mesh = frame.mesh(threads=args.threads)
+        summary = summary or _summary(frame, mesh)
+        shown += [mesh] if _outputs(args, *pictures.SUFFIXES) else []
+        _write_meshes(mesh, index, args)
+    for path in _outputs(args, *pictures.SUFFIXES):
+        pictures.draw(shown, path)
+    for path in _outputs(args, ".toml"):
+        recipe.save(path)
+    indexes = _write_indexes(frames, args) if args.frames else []
+    files = [name for path in args.output for name in _names(path, args)] + indexes
     if args.json:
-        print_json(summary)
+        print_json({"files": files, **summary})
     else:
-        print_table(_readable(summary))
+        wrote = files if len(files) < 9 else [*files[:2], "...", *files[-2:]]
+        print_table({"wrote": ", ".join(wrote), **_readable(summary)})
+
+
+def _outputs(args: argparse.Namespace, *suffixes: str) -> list[str]:
+    return [path for path in args.output if Path(path).suffix.lower() in suffixes]
+
+
+def _names(path: str, args: argparse.Namespace) -> list[str]:
+    from particles.formats.registry import WRITERS
+    from particles.formats.sequence import frame_path
+
+    if args.frames is None or Path(path).suffix.lower() not in WRITERS:
+        return [path]
+    return [str(frame_path(path, index)) for index in range(args.frames)]
+
+
+def _write_meshes(mesh: Mesh, index: int, args: argparse.Namespace) -> None:
+    from particles.formats.atomic import Transaction
+    from particles.formats.registry import WRITERS, write
+    from particles.formats.sequence import frame_path
+    from particles.sphere.threads import report
+
+    with Transaction() as files:
+        for path in _outputs(args, *WRITERS):
+            name = path if args.frames is None else frame_path(path, index)
+            sidecar = not args.no_sidecar
+            write(mesh, name, files, ascii=args.ascii, sidecar=sidecar, threads=args.threads)
+    report("Frames", index + 1, args.frames or 1)
+
+
+def _write_indexes(frames: list[Recipe], args: argparse.Namespace) -> list[str]:
+    from particles.formats.atomic import write_bytes
+    from particles.formats.sequence import collection
+
+    sequences = {
+        str(Path(path).with_suffix(".pvd")): path for path in _outputs(args, ".vtp", ".vtu")
+    }
+    for index, path in sequences.items():
+        write_bytes(index, collection(path, [frame.t for frame in frames]))
+    return list(sequences)
 
 
 def _summary(recipe: Recipe, mesh: Mesh) -> dict[str, Any]:
@@ -71,7 +121,6 @@ def _summary(recipe: Recipe, mesh: Mesh) -> dict[str, Any]:
 def _readable(summary: dict[str, Any]) -> dict[str, str]:
     low, high = (f"{end:.2f}" for end in summary["dimension_range"])
     return {
-        "wrote": ", ".join(summary["files"]),
         "seed": str(summary["seed"]),
         "vertices": f"{summary['vertices']:,} ({summary['grid']})",
         "dimension": low if low == high else f"{low} to {high}",

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from particles.errors import ParticlesError
+
 if TYPE_CHECKING:
+    from particles.mesh import Mesh
     from particles.recipe import Recipe
 
 
@@ -28,6 +32,16 @@ _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
             "metavar": "D",
             "help": "Hausdorff dimension in [2, 3): a number, or an expression like '2.25+0.15*z'",
         },
+        "dimension_map": {
+            "metavar": "FILE",
+            "help": "an equirectangular image, CSV or NPY: north on top, -180° on the left",
+        },
+        "dimension_range": {
+            "type": float,
+            "nargs": 2,
+            "metavar": ("LOW", "HIGH"),
+            "help": "the dimensions of the map's black and white (default: 2.1 2.6)",
+        },
         "nu": {**_MAP, "help": "3 minus the dimension; above 1 for ever smoother surfaces"},
         "std": {**_MAP, "metavar": "S", "help": "std of the radius: a length, or a share like 8%%"},
         "tau2": {**_MAP, "metavar": "T", "help": "larger values weaken the broadest lumps"},
@@ -43,6 +57,18 @@ _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
             "help": "ratios of the mean ellipsoid",
         },
         "clip": {**_MAP, "metavar": "C", "help": "smallest radius: a length or a percentage"},
+        "skew": {"type": float, "metavar": "G", "help": "spikes if positive, pits if negative"},
+        "tails": {"type": float, "metavar": "H", "help": "both spikes and pits, up to 0.45"},
+        "lognormal": {"action": "store_const", "const": True, "help": "log-normal radii"},
+        "exaggerate": {"type": float, "metavar": "X", "help": "factor on the relief"},
+    },
+    "time": {
+        "t": {"type": float, "help": "the moment to make, from 0 (default) to 1"},
+        "correlation_time": {
+            "type": float,
+            "metavar": "T",
+            "help": "let the shape drift, forgetting itself in about this time",
+        },
     },
     "sampling": {
         "grid": {"help": "such as icosphere:7 or latlon:1000x2000"},
@@ -58,14 +84,14 @@ _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
 }
 
 
-def add_recipe_arguments(parser: argparse.ArgumentParser) -> None:
+def add_recipe_arguments(parser: argparse.ArgumentParser, *, any_mesh: bool = False) -> None:
+    mesh = "any mesh" if any_mesh else "a mesh that carries one"
     parser.add_argument(
         "source",
         nargs="?",
         default="rock",
         metavar="SOURCE",
-        help="a preset (default: rock), a TOML recipe, or a mesh that carries one; "
-        "flags override it",
+        help=f"a preset (default: rock), a TOML recipe, or {mesh}; flags override it",
     )
     for title, flags in _RECIPE_FLAGS.items():
         group = parser.add_argument_group(title)
@@ -81,9 +107,27 @@ def add_json_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
+def add_color_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--color",
+        "--colour",
+        choices=("dimension", "elevation", "stone"),
+        help="default: the elevation if the mesh has one, else the dimension",
+    )
+
+
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
     """The recipe's options that the user set with flags."""
     values = {name: getattr(args, name) for flags in _RECIPE_FLAGS.values() for name in flags}
+    path, ends = values.pop("dimension_map"), values.pop("dimension_range")
+    if path is not None:
+        from particles.formats.maps import read_map
+
+        if args.dimension is not None:
+            raise ParticlesError("give --dimension or --dimension-map, not both")
+        values["dimension"] = read_map(path, range=ends)
+    elif ends:
+        raise ParticlesError("--dimension-range needs --dimension-map")
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -94,3 +138,17 @@ def seeded_recipe(args: argparse.Namespace) -> Recipe:
 
     recipe = Recipe.load(args.source, **overrides(args))
     return replace(recipe, seed=recipe.particle().seed)
+
+
+def meshes_to_show(args: argparse.Namespace, frames: int) -> tuple[list[Mesh], str]:
+    """A mesh file as it is, unless flags change it; or the source's particle, through time.
+
+    With them comes a remark that names the seed, if there is one.
+    """
+    from particles.formats.registry import READERS, load
+
+    if Path(args.source).suffix.lower() in READERS and not overrides(args):
+        return [load(args.source)], ""
+    recipe = seeded_recipe(args)
+    moments = recipe.frames(frames) if frames > 1 and recipe.model.changes_with_time else [recipe]
+    return [moment.mesh(threads=args.threads) for moment in moments], f" (seed {recipe.seed})"

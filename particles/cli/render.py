@@ -1,0 +1,41 @@
+"""Draw a particle: a PNG of its surface, map or profile, or a GIF of it turning or changing."""
+
+import argparse
+
+from particles.cli import options
+from particles.errors import ParticlesError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="a .png or a .gif")
+    options.add_color_argument(parser)
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument("--map", action="store_true", help="draw a longitude-latitude map")
+    kind.add_argument("--profile", type=float, metavar="LAT", help="draw heights along a latitude")
+    kind.add_argument(
+        "--camera", type=float, nargs=2, metavar=("LAT", "LON"), help="where the camera stands"
+    )
+    parser.add_argument("--pixels", type=int, metavar="N", help="the picture's width")
+    parser.add_argument(
+        "--frames",
+        type=int,
+        metavar="N",
+        help="frames in a GIF (default: 36): of t from 0 to 1 if the model changes, else of a turn",
+    )
+    options.add_threads_argument(parser)
+    options.add_recipe_arguments(parser, any_mesh=True)
+
+
+def run(args: argparse.Namespace) -> None:
+    from particles.render.pictures import check_picture, draw
+
+    kind = "map" if args.map else "surface" if args.profile is None else "profile"
+    animated = check_picture(args.output, kind, args.frames or 1, args.pixels)
+    if args.frames is not None and not animated:
+        raise ParticlesError("--frames needs a .gif")
+    frames = 36 if args.frames is None else args.frames
+    lat, lon = args.camera or (args.profile, None)
+    meshes, remark = options.meshes_to_show(args, frames if animated else 1)
+    look = {"kind": kind, "color": args.color, "lat": lat, "lon": lon, "pixels": args.pixels}
+    draw(meshes, args.output, frames=frames, **look)
+    print(f"wrote {args.output}{remark}")

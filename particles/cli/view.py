@@ -1,0 +1,21 @@
+"""Open a particle in a window. Drag to turn it, and press q to close it."""
+
+import argparse
+
+from particles.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_color_argument(parser)
+    options.add_threads_argument(parser)
+    options.add_recipe_arguments(parser, any_mesh=True)
+
+
+def run(args: argparse.Namespace) -> None:
+    from particles.render import view
+    from particles.render.opengl import require_opengl
+
+    require_opengl(window=True)
+    (mesh,), remark = options.meshes_to_show(args, 1)
+    print(f"showing {args.source}{remark}", flush=True)
+    view(mesh, color=args.color)

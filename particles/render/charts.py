@@ -1,0 +1,77 @@
+"""Flat pictures: a longitude-latitude map, and the profile along a latitude."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import LightSource, to_rgb
+from matplotlib.figure import Figure
+from PIL import Image
+
+from particles.mesh import Mesh
+from particles.render.paint import STONE, Paint, heights, origin
+from particles.sphere.arrays import Array, Floats
+from particles.sphere.raycast import cast_rays
+from particles.sphere.sites import FreeSites, ring_angles
+
+_INCHES = 10
+
+
+def figure(pixels: int, aspect: float) -> tuple[Any, Any]:
+    """A figure `pixels` wide, and its axes. It needs no display, and leaves pyplot alone."""
+    sheet = Figure((_INCHES, _INCHES * aspect), dpi=pixels / _INCHES, layout="constrained")
+    return sheet, sheet.subplots()
+
+
+def as_image(sheet: Any) -> Image.Image:
+    canvas = FigureCanvasAgg(sheet)
+    canvas.draw()
+    return Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB")
+
+
+def _on_rings(mesh: Mesh, polar: Floats, nlon: int, *arrays: Array) -> list[Floats]:
+    """Each array along rings of rays, in columns that start at longitude -180°."""
+    offsets = mesh.vertices - origin(mesh)
+    radii = np.maximum(np.linalg.norm(offsets, axis=1), 1e-300)
+    hits = cast_rays(FreeSites(offsets / radii[:, None]), radii, mesh.faces, polar, nlon, None)
+    return [np.roll(hits.interpolate(values), nlon // 2, axis=1) for values in arrays]
+
+
+def _longitudes(axes: Any) -> None:
+    axes.set(xlabel="Longitude (°)", xlim=(-180, 180), xticks=range(-180, 181, 60))
+
+
+def flat_map(mesh: Mesh, paint: Paint | None, pixels: int) -> Image.Image:
+    nlat = pixels // 2
+    relief, *values = _on_rings(
+        mesh, ring_angles(nlat), 2 * nlat, heights(mesh)[1], *(paint.values if paint else ())
+    )
+    sheet, axes = figure(pixels, 0.49)
+    extent = (-180, 180, -90, 90)
+    if paint:
+        low, high = paint.limits
+        image = axes.imshow(values[0], cmap=paint.colormap, vmin=low, vmax=high, extent=extent)
+        sheet.colorbar(image, label=paint.label, shrink=0.85, pad=0.015)
+        colours = image.to_rgba(values[0])[..., :3]
+    else:
+        colours = np.array(to_rgb(STONE))
+    relief = np.nan_to_num(relief, nan=float(np.nanmin(relief)))
+    steepness = np.gradient(relief, axis=0).std() or 1
+    shade = LightSource().hillshade(relief, vert_exag=0.35 / steepness)[..., None]
+    axes.imshow(np.clip(colours * (0.55 + 0.55 * shade), 0, 1), extent=extent)
+    axes.set(ylabel="Latitude (°)", yticks=range(-90, 91, 30))
+    _longitudes(axes)
+    return as_image(sheet)
+
+
+def profile(mesh: Mesh, lat: float, pixels: int) -> Image.Image:
+    label, values = heights(mesh)
+    count = 4 * pixels
+    (line,) = _on_rings(mesh, np.radians([90 - lat]), count, values)
+    sheet, axes = figure(pixels, 0.32)
+    axes.plot(np.arange(count) * 360 / count - 180, line[0], color="#17508f", linewidth=1)
+    if label == "Elevation":
+        axes.axhline(0, color="grey", linewidth=0.6)
+    axes.set(ylabel=label, title=f"Latitude {lat:g}°")
+    _longitudes(axes)
+    return as_image(sheet)

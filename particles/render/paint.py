@@ -1,0 +1,82 @@
+"""What a picture's colours stand for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from particles.errors import ParticlesError, choice
+from particles.mesh import DIMENSIONS, Mesh
+from particles.sphere.arrays import Array
+
+COLORS = ("dimension", "elevation", "stone")
+STONE = "#b9ad9b"
+
+_SEA = ((0.0, "#071a3d"), (0.55, "#17508f"), (1.0, "#9fd3e6"))
+_LAND = ((0.0, "#3f7d3c"), (0.12, "#9db35c"), (0.3, "#d0b878"), (0.6, "#8c6244"), (1.0, "#f7f4f0"))
+
+
+@dataclass(frozen=True, eq=False)
+class Paint:
+    """Values for each mesh, on one colour scale."""
+
+    label: str
+    values: list[Array]
+    limits: tuple[float, float]
+    colormap: Any
+
+
+def heights(mesh: Mesh) -> tuple[str, Array]:
+    """A mesh's true elevation, or else its radius, with the name of what it is."""
+    if "elevation" in mesh.point_data:
+        return "Elevation", mesh.point_data["elevation"]
+    return "Radius", np.linalg.norm(mesh.vertices - origin(mesh), axis=1)
+
+
+def origin(mesh: Mesh) -> Array:
+    """The origin, unless the mesh has been moved away from it; then the middle of its box."""
+    low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+    return np.zeros(3) if np.all(np.abs(low + high) < 0.6 * (high - low)) else (low + high) / 2
+
+
+def paint(meshes: Sequence[Mesh], color: str | None) -> Paint | None:
+    """None stands for plain stone. By default, show the most telling data that the meshes have."""
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    shared = [name for name in meshes[0].point_data if all(name in m.point_data for m in meshes)]
+    dimension = next((name for name in shared if name in DIMENSIONS), None)
+    if color is None:
+        color = "elevation" if "elevation" in shared else "dimension" if dimension else "stone"
+    color = choice("color", color, COLORS)
+    if color == "stone":
+        return None
+    if color == "elevation":
+        labels, values = zip(*map(heights, meshes), strict=True)
+        low, high = _limits(values)
+        colormap = _sea_and_land(low, high) if low < 0 < high else colormaps["cividis"]
+        return Paint(labels[0], list(values), (low, high), colormap)
+    if dimension is None:
+        raise ParticlesError(
+            "the mesh has no dimension to colour by; add one with 'particles measure --map'"
+        )
+    arrays = [mesh.point_data[dimension] for mesh in meshes]
+    low, high = _limits(arrays)
+    label = dimension.replace("_", " ").capitalize()
+    # Without its darkest end, where no shading would show.
+    ramp = ListedColormap(colormaps["viridis"](np.linspace(0.14, 1, 256)))
+    return Paint(label, arrays, (low, high) if high - low > 1e-6 else (2, 3), ramp)
+
+
+def _limits(arrays: Sequence[Array]) -> tuple[float, float]:
+    return min(float(np.nanmin(a)) for a in arrays), max(float(np.nanmax(a)) for a in arrays)
+
+
+def _sea_and_land(low: float, high: float) -> Any:
+    from matplotlib.colors import LinearSegmentedColormap
+
+    shore = -low / (high - low)
+    stops = [(shore * place, colour) for place, colour in _SEA]
+    stops += [(min(1, shore + (1 - shore) * place), colour) for place, colour in _LAND[:-1]]
+    return LinearSegmentedColormap.from_list("sea and land", [*stops, _LAND[-1]], N=1024)

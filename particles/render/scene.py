@@ -1,0 +1,104 @@
+"""The surface in 3D."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyvista
+from PIL import Image
+
+from particles.mesh import Mesh
+from particles.render.paint import STONE, Paint
+from particles.sphere.threads import report
+
+_INK = "#333333"
+# (position seen from the camera, intensity): a low key light shows the relief.
+_LIGHTS = (((-1.0, 0.85, 0.8), 0.95), ((1.0, -0.2, 0.6), 0.28), ((0.7, 0.6, -0.8), 0.3))
+_MATERIAL = {"ambient": 0.17, "diffuse": 0.92, "specular": 0.12, "specular_power": 12}
+_HALF_VIEW = np.radians(9)
+
+
+class Scene:
+    """A plotter for meshes that share a frame and a colour scale."""
+
+    def __init__(self, plotter: Any, meshes: Sequence[Mesh], paint: Paint | None) -> None:
+        self.plotter, self._meshes, self._paint = plotter, meshes, paint
+        # Drawn at unit size, since VTK loses its normals on very small or very distant meshes.
+        first = meshes[0].vertices
+        self._centre = (first.min(axis=0) + first.max(axis=0)) / 2
+        self._size = max(np.linalg.norm(m.vertices - self._centre, axis=1).max() for m in meshes)
+        self._shown: int | None = None
+        plotter.set_background("white")
+        for position, intensity in _LIGHTS:
+            light = pyvista.Light(position=position, light_type="camera light", intensity=intensity)
+            plotter.add_light(light)
+
+    def show(self, index: int) -> None:
+        if index == self._shown:
+            return
+        mesh, self._shown = self._meshes[index], index
+        surface = Mesh((mesh.vertices - self._centre) / (self._size or 1), mesh.faces).to_pyvista()
+        look: dict[str, Any] = {"color": STONE}
+        if self._paint:
+            look = {
+                "scalars": self._paint.values[index].copy(),
+                "cmap": self._paint.colormap,
+                "n_colors": self._paint.colormap.N,
+                "clim": self._paint.limits,
+                "scalar_bar_args": self._bar(self._paint),
+            }
+        # A coarse mesh is shown with its facets; on a fine one they would only add noise.
+        smooth = len(mesh.faces) > 4000
+        self.plotter.add_mesh(surface, name="particle", smooth_shading=smooth, **_MATERIAL, **look)
+
+    def aim(self, lat: float, lon: float) -> None:
+        north, east = np.radians([lat, lon])
+        outward = np.array(
+            [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+        )
+        up = np.array([-np.sin(north) * np.cos(east), -np.sin(north) * np.sin(east), np.cos(north)])
+        focus, room = (-0.15 * up, 1.2) if self._paint else (0 * up, 1.04)
+        self.plotter.camera_position = [focus + outward * room / np.sin(_HALF_VIEW), focus, up]
+        self.plotter.camera.view_angle = 2 * np.degrees(_HALF_VIEW)
+        self.plotter.reset_camera_clipping_range()
+
+    def _bar(self, paint: Paint) -> dict[str, Any]:
+        font = max(8, self.plotter.window_size[1] // 40)
+        low, high = paint.limits
+        digits = (
+            2 + max(1, int(np.log10(max(abs(low), abs(high)) / (high - low)))) if high > low else 3
+        )
+        place = {"position_x": 0.2, "position_y": 0.02, "width": 0.6, "height": 0.07}
+        text = {"title_font_size": font, "label_font_size": font, "color": _INK}
+        return {"title": paint.label + "\n", "fmt": f"%.{digits}g", "n_labels": 4, **place, **text}
+
+
+@contextmanager
+def opened(meshes: Sequence[Mesh], paint: Paint | None, **options: Any) -> Iterator[Scene]:
+    # VTK warns of a missing X server even as it falls back to drawing without one.
+    with pyvista.vtk_verbosity("error"):
+        plotter = pyvista.Plotter(lighting="none", **options)
+        try:
+            yield Scene(plotter, meshes, paint)
+        finally:
+            plotter.close()
+
+
+def photograph(
+    meshes: Sequence[Mesh],
+    paint: Paint | None,
+    shots: Sequence[tuple[int, float, float]],
+    pixels: int,
+) -> list[Image.Image]:
+    """A square picture for each (mesh's index, latitude, longitude)."""
+    pictures = []
+    # Drawn at twice the size and then reduced, which smooths edges on every OpenGL driver.
+    with opened(meshes, paint, off_screen=True, window_size=[2 * pixels] * 2) as scene:
+        for index, lat, lon in shots:
+            scene.show(index)
+            scene.aim(lat, lon)
+            scene.plotter.render()
+            pictures.append(Image.fromarray(scene.plotter.screenshot()).reduce(2))
+            report("Drawing", len(pictures), len(shots))
+    return pictures

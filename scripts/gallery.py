@@ -1,0 +1,49 @@
+"""Draw the gallery's pictures."""
+
+import argparse
+from pathlib import Path
+
+import particles
+from particles import Recipe
+from sheets import PICTURES, picture, save_sheet
+
+SEEDS = {"rock": 7, "sand": 2, "pebble": 5, "ash": 2, "asteroid": 1}
+
+
+def presets(folder: Path) -> None:
+    meshes = {name: Recipe.load(name, seed=seed).mesh() for name, seed in SEEDS.items()}
+    stone = {name: picture(mesh, color="stone", pixels=360) for name, mesh in meshes.items()}
+    painted = {" " * at: picture(mesh, pixels=360) for at, mesh in enumerate(meshes.values())}
+    save_sheet([stone, painted], folder / "presets.jpg")
+
+
+def variations(folder: Path) -> None:
+    def row(*choices: dict[str, object]) -> dict[str, object]:
+        return {
+            " ".join(f"--{key} {value}" for key, value in flags.items()): picture(
+                Recipe.load("rock", seed=7, **flags).mesh(), color="stone", pixels=450
+            )
+            for flags in choices
+        }
+
+    dimensions = row(*({"dimension": value} for value in (2.0, 2.15, 2.3, 2.45)))
+    shapes = row({"nu": 2}, {"skew": 0.5}, {"skew": -0.7}, {"tau2": 40, "std": "4%"})
+    save_sheet([dimensions, shapes], folder / "variations.jpg")
+
+
+def wear(folder: Path) -> None:
+    recipe = Recipe.load("rock", seed=7, nu="0.6 + 1.1*t", grid="icosphere:6")
+    meshes = [frame.mesh() for frame in recipe.frames(24)]
+    particles.draw(meshes, folder / "wear.gif", color="stone", pixels=320)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=PICTURES)
+    folder = parser.parse_args().folder
+    for draw in (presets, variations, wear):
+        draw(folder)
+
+
+if __name__ == "__main__":
+    main()
