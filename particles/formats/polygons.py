@@ -14,7 +14,7 @@ def check_count(what: str, count: int, least_bytes: int, available: int) -> None
         raise ParticlesError(
             f"the header claims {count:,} {what}, more than the file holds: it is truncated"
         )
-    if count > MAX_VERTICES * (1 if what == "vertices" else 2):
+    if count > {"vertices": MAX_VERTICES, "faces": 2 * MAX_VERTICES}.get(what, count):
         raise ParticlesError(f"{count:,} {what} are over the limit of {MAX_VERTICES:,} vertices")
 
 

@@ -14,8 +14,8 @@ from particles.formats.output import Output
 from particles.formats.text import reading
 from particles.mesh import Mesh
 
-WRITERS = {".ply": "ply", ".obj": "obj", ".stl": "stl", ".vtp": "vtk", ".vtu": "vtk"}
-READERS = WRITERS
+WRITERS = {".ply": "ply", ".obj": "obj", ".stl": "stl", ".vtp": "vtk", ".vtu": "vtk", ".glb": "glb"}
+READERS = WRITERS | {".off": "off", ".vtk": "vtk", ".tab": "obj"}
 
 
 def checked_suffix(path: PathLike, known: Collection[str]) -> str:

@@ -1,6 +1,9 @@
 """VTK's formats, through PyVista. The first array is the active scalar."""
 
+import codecs
 import re
+import tempfile
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +16,7 @@ from vtkmodules import vtkIOXML
 from particles.errors import ParticlesError
 from particles.formats import notes, polygons
 from particles.formats.output import Output
+from particles.formats.text import plain, wide_encoding
 from particles.mesh import Mesh
 
 # Bytes, since a string array makes meshio's reader exit.
@@ -46,14 +50,13 @@ def write_dataset(dataset: Any, file: BinaryIO, *, ascii: bool = False) -> None:
 
 
 def read(path: Path) -> Mesh:
-    _check_claims(path)
-    try:
-        with pyvista.vtk_verbosity("off"), pyvista.VtkErrorCatcher(send_to_logging=False) as caught:
-            dataset = pyvista.read(path, force_ext=path.suffix.lower())
-    except (OSError, RuntimeError) as error:
-        raise ParticlesError("VTK cannot read it: it is truncated or damaged") from error
-    if caught.events or not dataset.n_points:
-        raise ParticlesError("VTK cannot read it: it is truncated or damaged")
+    raw = path.read_bytes()
+    _check_claims(raw)
+    with tempfile.TemporaryDirectory() as folder:
+        if wide_encoding(raw) or raw.startswith(codecs.BOM_UTF8):  # VTK takes neither
+            path = Path(folder, "plain" + path.suffix)
+            path.write_bytes(plain(raw))
+        dataset = _read_dataset(path)
     lines = np.asarray(dataset.field_data.get(_NOTES, []), np.uint8).tobytes().decode("latin-1")
     surface = _surface(dataset)
     data = {
@@ -65,8 +68,23 @@ def read(path: Path) -> Mesh:
     return Mesh(np.array(surface.points), faces, data, **notes.from_comments(lines.split("\n")))
 
 
-def _check_claims(path: Path) -> None:
-    raw = path.read_bytes()
+def _read_dataset(path: Path) -> Any:
+    damaged = ParticlesError("VTK cannot read it: it is truncated or damaged")
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            pyvista.vtk_verbosity("off"),
+            pyvista.VtkErrorCatcher(send_to_logging=False) as caught,
+        ):
+            dataset = pyvista.read(path, force_ext=path.suffix.lower())
+    except (OSError, RuntimeError, TypeError, AttributeError) as error:
+        raise damaged from error
+    if caught.events or not dataset.n_points:
+        raise damaged
+    return dataset
+
+
+def _check_claims(raw: bytes) -> None:
     slack = _BEST_COMPRESSION if b"compressor=" in raw[:1000] else 1
     claims = rb'NumberOf(Points|Cells|Polys)="\s*(-?\d+)|\n(POINTS|CELLS|POLYGONS) +(-?\d+)'
     for match in re.finditer(claims, raw):

@@ -1,0 +1,107 @@
+"""Binary glTF, through trimesh: point data as custom attributes, and the recipe in the extras."""
+
+import io
+import json
+import logging
+import struct
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import trimesh
+
+from particles.errors import ParticlesError
+from particles.formats import notes, polygons
+from particles.formats.colours import RAMP, Colouring
+from particles.formats.output import Output
+from particles.mesh import Mesh
+
+_EXTRAS = "particles"
+# glTF's vertex colours are linear, and the ramp is in sRGB.
+_LINEAR_RAMP = (
+    np.column_stack([255 * (RAMP / 255) ** 2.2, np.full(256, 255)]).round().astype(np.uint8)
+)
+
+
+def write(mesh: Mesh, output: Output) -> None:
+    names = {_attribute(name): name for name in mesh.point_data}
+    if len(names) < len(mesh.point_data):
+        raise ParticlesError("GLB cannot hold two arrays whose names differ only in case")
+    surface = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False)
+    for attribute, name in names.items():
+        surface.vertex_attributes[attribute] = mesh.point_data[name].astype(np.float32)
+    if colouring := Colouring.of(mesh):
+        surface.visual.vertex_colors = _LINEAR_RAMP[colouring.levels(colouring.values)]
+
+    def annotate(tree: dict[str, Any]) -> None:
+        tree["asset"]["extras"] = {_EXTRAS: {"notes": notes.comments(mesh), "names": names}}
+
+    scene = trimesh.Scene({"particle": surface})
+    content = trimesh.exchange.gltf.export_glb(
+        scene, include_normals=False, tree_postprocessor=annotate
+    )
+    output.open().write(content)
+
+
+def _attribute(name: str) -> str:
+    return "_" + notes.encoded_name(name).upper()
+
+
+def read(path: Path) -> Mesh:
+    raw = path.read_bytes()
+    tree = _checked_header(raw)
+    logging.getLogger("trimesh").addHandler(_SILENCE)
+    try:
+        # From bytes and without materials, so that no other file or address is opened.
+        scene = trimesh.load_scene(io.BytesIO(raw), "glb", process=False, skip_materials=True)
+        placed = [scene.graph[node] for node in scene.graph.nodes_geometry]
+        parts = [(matrix, scene.geometry[name]) for matrix, name in placed]
+        extras = tree["asset"].get("extras", {}).get(_EXTRAS, {})
+        names, lines = dict(extras.get("names", {})), list(map(str, extras.get("notes", ())))
+    except Exception as error:  # trimesh raises whatever its parser happens to meet
+        raise ParticlesError("the file is damaged, or uses a compression such as Draco") from error
+    parts = [(matrix, part) for matrix, part in parts if isinstance(part, trimesh.Trimesh)]
+    if not parts:
+        raise ParticlesError("the mesh has no faces")
+    pieces = [_piece(matrix, part) for matrix, part in parts]
+    starts = np.cumsum([0] + [len(piece.vertices) for piece in pieces[:-1]])
+    data = {
+        str(names.get(key, unquote(key[1:]).lower())): np.concatenate(
+            [p.point_data[key] for p in pieces]
+        )
+        for key in [*names, *pieces[0].point_data]
+        if all(key in piece.point_data for piece in pieces)
+    }
+    vertices = np.concatenate([piece.vertices for piece in pieces])
+    faces = np.concatenate(
+        [piece.faces + start for piece, start in zip(pieces, starts, strict=True)]
+    )
+    return Mesh(vertices, faces, data, **notes.from_comments(lines))
+
+
+_SILENCE = logging.NullHandler()
+
+
+def _piece(matrix: Any, part: Any) -> Mesh:
+    data = {
+        key: np.ravel(values)
+        for key, values in part.vertex_attributes.items()
+        if key.startswith("_") and np.size(values) == len(part.vertices)
+    }
+    faces = part.faces[:, ::-1] if np.linalg.det(matrix) < 0 else part.faces
+    return Mesh(np.array(part.vertices) @ matrix[:3, :3].T + matrix[:3, 3], np.array(faces), data)
+
+
+def _checked_header(raw: bytes) -> Any:
+    if raw[:4] != b"glTF":
+        raise ParticlesError("it does not start with 'glTF', so it is not a GLB file")
+    length, json_length = struct.unpack("<II", raw[8:16])
+    polygons.check_count("bytes", max(length, json_length), 1, len(raw))
+    try:
+        tree = json.loads(raw[20 : 20 + json_length])
+        counts = [int(accessor["count"]) for accessor in tree.get("accessors", ())]
+    except (TypeError, AttributeError, RecursionError) as error:
+        raise ParticlesError("its header is damaged") from error
+    polygons.check_count("values", max(counts, default=0), 1, len(raw))
+    return tree
