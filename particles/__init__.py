@@ -25,6 +25,10 @@ _HOMES = {
     "fractal_index": "field.sequences",
     "draw": "render",
     "view": "render",
+    "describe": "measure.describe",
+    "map_dimension": "measure.describe",
+    "Description": "measure.describe",
+    "fit": "measure.fit",
 }
 
 if TYPE_CHECKING:
@@ -34,6 +38,10 @@ if TYPE_CHECKING:
     from particles.field.sequences import fractal_index as fractal_index
     from particles.formats import load as load
     from particles.formats.maps import read_map as read_map
+    from particles.measure.describe import Description as Description
+    from particles.measure.describe import describe as describe
+    from particles.measure.describe import map_dimension as map_dimension
+    from particles.measure.fit import fit as fit
     from particles.mesh import Mesh as Mesh
     from particles.model import Model as Model
     from particles.model import Particle as Particle

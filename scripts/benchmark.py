@@ -3,7 +3,7 @@
 import argparse
 from importlib import import_module
 
-SECTIONS = ("field", "files", "sizes")
+SECTIONS = ("field", "files", "measuring", "sizes")
 
 
 def main() -> None:

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import particles
 from particles import Recipe
+from particles.measure.survey import Survey
+from particles.render.spectrum import spectrum_chart
 from sheets import PICTURES, picture, save_sheet
 
 SEEDS = {"rock": 7, "sand": 2, "pebble": 5, "ash": 2, "asteroid": 1}
@@ -37,12 +39,38 @@ def wear(folder: Path) -> None:
     particles.draw(meshes, folder / "wear.gif", color="stone", pixels=320)
 
 
+def siblings(folder: Path) -> None:
+    """A made-up scan, known to the fit only by its vertices, beside three of its siblings."""
+    source = Recipe.load(
+        "rock", seed=12, dimension="2.1 + 0.25*cap(30, -70, 50, 30)", std="6%"
+    ).mesh()
+    scan = particles.Mesh(source.vertices, source.faces)
+    recipe = particles.fit(scan)
+    meshes = {"synthetic scan": scan} | {
+        f"sibling {seed}": recipe.model.sample(seed).mesh(recipe.grid) for seed in (1, 2, 3)
+    }
+    row = {name: picture(mesh, color="stone", pixels=450) for name, mesh in meshes.items()}
+    save_sheet([row], folder / "siblings.jpg")
+
+
+def measured(folder: Path) -> None:
+    mesh = Recipe.load("rock", seed=7, grid="icosphere:8").mesh()
+    row = {
+        "written": picture(mesh, pixels=520),
+        "measured": picture(particles.map_dimension(mesh), pixels=520),
+    }
+    row["spectrum"] = spectrum_chart(Survey(mesh), 760)
+    save_sheet([row], folder / "measured.jpg")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=PICTURES)
-    folder = parser.parse_args().folder
-    for draw in (presets, variations, wear):
-        draw(folder)
+    drawers = {each.__name__: each for each in (presets, variations, wear, siblings, measured)}
+    parser.add_argument("--only", choices=drawers, help="draw just this picture")
+    args = parser.parse_args()
+    for name in [args.only] if args.only else drawers:
+        drawers[name](args.folder)
 
 
 if __name__ == "__main__":

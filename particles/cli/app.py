@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from particles import __version__
-from particles.cli import generate, presets, render, view
+from particles.cli import fit, generate, measure, presets, render, view
 from particles.errors import ParticlesError
 
-_COMMANDS = (generate, presets, render, view)
+_COMMANDS = (generate, presets, render, view, measure, fit)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         required=True,
         metavar="FILE",
-        help="a mesh (.ply .obj .stl .vtp .vtu), a picture (.png .gif) or a recipe (.toml); "
+        help="a mesh (.ply .obj .stl .glb .vtp .vtu), a picture (.png .gif) or a recipe (.toml); "
         "may be repeated",
     )
     parser.add_argument(

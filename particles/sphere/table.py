@@ -29,6 +29,10 @@ class Table:
         orders, degrees = np.triu_indices(degree + 1)
         return Table(np.ascontiguousarray(coefficients[:, degrees, orders].T, np.float32), degree)
 
+    def degrees(self) -> Integers:
+        """The degree of each row."""
+        return np.concatenate([np.arange(m, self.degree + 1) for m in range(self.degree + 1)])
+
     def dense(self) -> Floats:
         """As an array indexed [cosine or sine, n, m], which is zero where m > n."""
         coefficients = np.zeros((2, self.degree + 1, self.degree + 1))

@@ -1,0 +1,123 @@
+"""Measure any mesh: its mass properties, its shape and its fractal dimension."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from dataclasses import asdict
+from typing import Any
+
+from particles.cli import options
+from particles.cli.report import print_json, print_table
+from particles.errors import ParticlesError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("meshes", nargs="+", metavar="MESH", help="one or more mesh files")
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print JSON: a list, for several meshes")
+    form.add_argument("--csv", action="store_true", help="print CSV, with a row for each mesh")
+    parser.add_argument("--map", metavar="OUT", help="write the mesh with its local dimension")
+    parser.add_argument(
+        "--window", type=float, default=15, metavar="DEGREES", help="the map's radius (default: 15)"
+    )
+    parser.add_argument("--plot", metavar="PNG", help="draw the spectrum with its fit")
+    options.add_threads_argument(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from particles.formats.registry import READERS, WRITERS, checked_output, checked_suffix
+    from particles.formats.text import reading
+    from particles.measure.describe import checked_window
+    from particles.sphere.threads import report
+
+    if (args.map or args.plot) and len(args.meshes) > 1:
+        raise ParticlesError("--map and --plot take one mesh at a time")
+    for path, known in ((args.map, WRITERS), (args.plot, [".png"])):
+        if path:
+            checked_output(path, known)
+    checked_window(args.window)
+    for path in args.meshes:
+        checked_suffix(path, READERS)
+        with reading(path):
+            pass
+    results = []
+    for path in args.meshes:
+        results.append({"file": path, **_measure(path, args)})
+        report("Measuring", len(results), len(args.meshes))
+    if args.json:
+        print_json(results if len(results) > 1 else results[0])
+    elif args.csv:
+        _print_csv(results)
+    else:
+        for index, result in enumerate(results):
+            print(end="\n" * bool(index))
+            print_table(_readable(result))
+
+
+def _measure(path: str, args: argparse.Namespace) -> dict[str, Any]:
+    from particles.formats.atomic import Transaction
+    from particles.formats.registry import load, write
+    from particles.formats.text import reading
+    from particles.measure.describe import description, mapped
+    from particles.measure.survey import Survey
+
+    mesh = load(path)
+    with reading(path):
+        survey = Survey(mesh, args.threads)
+        painted = mapped(survey, args.window) if args.map else None
+        chart = None
+        if args.plot:
+            from particles.render.spectrum import spectrum_chart
+
+            chart = spectrum_chart(survey, 1000)
+        result = asdict(description(survey))
+    with Transaction() as files:
+        if painted:
+            write(painted, args.map, files, threads=args.threads)
+        if chart:
+            chart.save(files.open(args.plot), "PNG")
+    return result
+
+
+def _print_csv(results: list[dict[str, Any]]) -> None:
+    from particles.formats.records import csv_lines, flattened
+
+    # A missing vector still needs its columns.
+    blanks: dict[str, Any] = dict.fromkeys(
+        ("centroid", "principal_moments", "extents"), (None,) * 3
+    )
+    blanks |= dict.fromkeys(("dimension_degrees", "dimension_scales"), (None,) * 2)
+    blanks["principal_axes"] = ((None,) * 3,) * 3
+    rows = []
+    for result in results:
+        result["reasons"] = "; ".join(dict.fromkeys(result["reasons"].values()))
+        result["notes"] = "; ".join(result["notes"])
+        rows.append(flattened({k: blanks.get(k) if v is None else v for k, v in result.items()}))
+    text = csv_lines([list(rows[0]), *(list(row.values()) for row in rows)])
+    sys.stdout.write(text.replace("\r\n", "\n"))
+
+
+def _readable(result: dict[str, Any]) -> dict[str, str]:
+    def text(value: Any) -> str:
+        if isinstance(value, tuple):
+            return ("; " if isinstance(value[0], tuple) else " ").join(map(text, value))
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    reasons, notes = result.pop("reasons"), result.pop("notes")
+    rows = {key: text(value) for key, value in result.items()}
+    if result["principal_axes"]:
+        axes = tuple(
+            tuple(round(part, 3) + 0.0 for part in axis) for axis in result["principal_axes"]
+        )
+        rows["principal_axes"] = text(axes)
+    for key, convention in (("elongation", "I/L"), ("flatness", "S/I")):
+        rows[key] += f" (Zingg's {convention})" * (result[key] is not None)
+    if result["dimension"] is not None:
+        rows |= {key: f"{result[key]:.3f}" for key in ("dimension", "dimension_error")}
+        for key in ("dimension_degrees", "dimension_scales"):
+            rows[key] = "{:.4g} to {:.4g}".format(*result[key])
+    remarks = {"left out because": dict.fromkeys(reasons.values()), "notes": notes}
+    return rows | {key: "; ".join(parts) for key, parts in remarks.items() if parts}

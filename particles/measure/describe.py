@@ -1,0 +1,152 @@
+"""What can be said of a mesh from its geometry."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from particles.errors import number
+from particles.field.raster import bilinear
+from particles.measure import shape
+from particles.measure.local import MAX_WINDOW, MIN_WINDOW, local_fit
+from particles.measure.survey import Survey
+from particles.mesh import MEASURED_DIMENSION, Mesh
+
+Vector = tuple[float, float, float]
+DEFAULT_WINDOW = 15.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """A mesh's descriptors, in its own units. One that is None has its reason in `reasons`.
+
+    Attributes
+    ----------
+    principal_moments, principal_axes
+        Of inertia per unit mass, ascending; an axis for each, forming a right-handed frame.
+    extents
+        The long, intermediate and short axis L, I, S: caliper lengths along the principal axes.
+    equivalent_diameter, sphericity
+        The diameter of the sphere with this volume; that sphere's area over this one (Wadell).
+    convexity
+        The volume over that of the convex hull.
+    elongation, flatness
+        Zingg's ratios I / L and S / I, which are 1 for an equant grain.
+    roughness
+        The RMS radial distance from the ellipsoid of like inertia and volume.
+    star_shaped, inward_area
+        Whether a point was found that sees the whole surface; the share of the area that it does
+        not see from the inside.
+    dimension, dimension_error
+        The Hausdorff dimension and its standard error.
+    dimension_degrees, dimension_scales
+        The harmonic degrees that the dimension was fitted over, and their wavelengths.
+    """
+
+    volume: float | None = None
+    area: float
+    centroid: Vector | None = None
+    principal_moments: Vector | None = None
+    principal_axes: tuple[Vector, Vector, Vector] | None = None
+    extents: Vector | None = None
+    equivalent_diameter: float | None = None
+    sphericity: float | None = None
+    convexity: float | None = None
+    elongation: float | None = None
+    flatness: float | None = None
+    roughness: float | None = None
+    watertight: bool
+    star_shaped: bool | None = None
+    inward_area: float | None = None
+    dimension: float | None = None
+    dimension_error: float | None = None
+    dimension_degrees: tuple[int, int] | None = None
+    dimension_scales: tuple[float, float] | None = None
+    reasons: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+def describe(mesh: Mesh, *, threads: int | None = None) -> Description:
+    """Measure any mesh: its mass properties, its shape and its dimension."""
+    return description(Survey(mesh, threads))
+
+
+def map_dimension(
+    mesh: Mesh, *, window: float = DEFAULT_WINDOW, threads: int | None = None
+) -> Mesh:
+    """The mesh with `measured_dimension` and `measured_dimension_error` at each vertex.
+
+    `window` is the radius, in degrees, of the neighbourhood that each value stands for.
+    """
+    window = checked_window(window)
+    return mapped(Survey(mesh, threads), window)
+
+
+def checked_window(window: float) -> float:
+    return number("window", window, MIN_WINDOW, MAX_WINDOW)
+
+
+def description(survey: Survey) -> Description:
+    body = survey.body
+    found: dict[str, Any] = {"area": body.mass.area, "watertight": not body.open_edges}
+    notes = []
+    if not body.no_solid:
+        inward = survey.centre.inward_area
+        found |= shape.solid_descriptors(body.vertices, body.mass)
+        found |= {"convexity": shape.convexity(body.vertices, body.mass)}
+        found |= {"star_shaped": inward == 0, "inward_area": inward}
+    if not survey.no_radii:
+        found["roughness"] = shape.roughness(body.vertices, body.faces, body.mass)
+        if inward:
+            notes.append(f"nearly star-shaped: {100 * inward:.2g}% of the area faces inward")
+    if not survey.no_dimension:
+        found |= _dimension(survey)
+        notes += _remarks(survey)
+    missing = [
+        key.name for key in fields(Description) if key.default is None and key.name not in found
+    ]
+    return Description(
+        **found, reasons=dict.fromkeys(missing, survey.no_dimension or ""), notes=tuple(notes)
+    )
+
+
+def _dimension(survey: Survey) -> dict[str, Any]:
+    law, scan = survey.law, survey.scan
+    low, top = law.degrees if law else (2, scan.degree)
+    # Past ν = 1 the dimension is 2 whatever ν is, so the error fades there.
+    error = law.error * float(np.clip(1 - (law.nu - 1) / law.error / 3, 0, 1)) if law else 0.0
+    return {
+        "dimension": law.dimension if law else 2.0,
+        "dimension_error": error,
+        "dimension_degrees": (low, top),
+        "dimension_scales": (2 * np.pi * scan.unit / top, 2 * np.pi * scan.unit / low),
+    }
+
+
+def _remarks(survey: Survey) -> list[str]:
+    law, resolved = survey.law, survey.scan.degree
+    if law is None or law.nu - 3 * law.error > 1:
+        return ["smooth: no range of scales is rough, beyond rounding or white noise"]
+    remarks = []
+    if law.degrees[1] < resolved:
+        remarks.append(
+            f"the power law ends at degree {law.degrees[1]}, though the mesh resolves {resolved}, "
+            "as on a scan that was smoothed or subdivided"
+        )
+    if law.bend:
+        cause = "a floor of noise or finer detail" if law.bend == "floor" else "some smoothing"
+        remarks.append(f"the fit allows for {cause}")
+    return remarks
+
+
+def mapped(survey: Survey, window: float) -> Mesh:
+    law, numbers = survey.law, survey.body.numbers
+    values, error = np.full(len(survey.body.vertices), 2.0), 0.0
+    if law and law.nu - 3 * law.error < 1.5:
+        fit = local_fit(survey.scan, law, window)
+        values, error = np.clip(3 - bilinear(fit.nu, survey.scan.sites), 2, 2.999), fit.error
+    # A vertex that no face uses is on no surface.
+    measured = np.where(numbers < 0, np.nan, values[numbers]).astype(np.float32)
+    data = {MEASURED_DIMENSION: measured, f"{MEASURED_DIMENSION}_error": 0 * measured + error}
+    others = {name: old for name, old in survey.mesh.point_data.items() if name not in data}
+    return replace(survey.mesh, point_data=data | others)

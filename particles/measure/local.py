@@ -1,0 +1,131 @@
+"""The dimension place by place: the slope of band energies within a moving window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from particles.errors import ParticlesError
+from particles.measure.power_law import PowerLaw
+from particles.measure.radial import RadialScan
+from particles.sphere.analysis import ring_weights
+from particles.sphere.arrays import Floats
+from particles.sphere.sites import RingSites, ring_angles
+
+MIN_WINDOW, MAX_WINDOW = 2, 90
+_WORST_ERROR = 0.25
+_BAND_OCTAVES = 0.7
+_FEWEST_MODES = 300  # in the small window that evens out the amplitude
+_SILENT = 1e-6  # of the mean energy: what the filters leak into a smooth place
+
+
+@dataclass(frozen=True, eq=False)
+class LocalFit:
+    """Equirectangular grids, with north on top and -180° on the left."""
+
+    nu: Floats
+    level: Floats
+    """The spectrum at degree `pivot`, over that of the whole surface."""
+    pivot: float
+    error: float
+
+
+def local_fit(scan: RadialScan, law: PowerLaw, window: float) -> LocalFit:
+    """`window` is a radius in degrees. Slopes are found relative to the whole surface's fit."""
+    radius, top = np.radians(window), law.degrees[1]
+    if (
+        law.bend == "floor" and law.strength > 0.5
+    ):  # the floor's height may differ from place to place
+        top = int(top * (0.5 / law.strength) ** (1 / (2 * law.nu + 2)))
+    n = np.arange(top + 1.0)
+    bands = _band_shares(top, max(law.degrees[0], 2 * np.pi / radius))
+    modes = bands @ (2 * n + 1)
+    logs = bands @ ((2 * n + 1) * np.log(np.maximum(n, 1))) / modes
+    # The covariance of the bands' log energies over the whole sphere; a window's is larger.
+    covariance = 2 * (bands * (2 * n + 1)) @ bands.T / np.outer(modes, modes)
+    weights = modes / modes.sum()
+    centred = logs - weights @ logs
+    slope = weights * centred / (weights @ centred**2)
+    error = float(np.sqrt(slope @ covariance @ slope / _effective_share(radius)) / 2)
+    if error > _WORST_ERROR:
+        needed = window * error / _WORST_ERROR
+        remedy = (
+            f"a window of {np.ceil(1.1 * needed):.0f}° or more" if needed < 60 else "a finer mesh"
+        )
+        raise ParticlesError(
+            f"the mesh is too coarse for a window of {window:g}°, where the error would be "
+            f"{error:.2f}; use {remedy}"
+        )
+
+    gains = np.sqrt(bands * (2 * n + 1) / modes[:, None] / law.curve(n))
+    energies, blur = _cell_energies(scan, gains, int(np.ceil(8 * 180 / window)))
+    # Energy differs a hundredfold between rough and smooth places. Dividing by its local level
+    # first keeps a rough place from drowning out the rest of the window.
+    small = min(radius, max(radius / 3, np.sqrt(_FEWEST_MODES / 0.1875 / modes.sum())))
+    excess_blur = _smoothed(blur, small) - ring_weights(len(blur)) @ blur.mean(axis=1)
+    energies *= np.exp(np.minimum(np.exp(2 * logs)[:, None, None] * excess_blur / 2, 1))
+    level = np.maximum(_smoothed(np.einsum("b,bij->ij", weights, energies), small), _SILENT / 10)
+    shares = np.log(np.maximum(_smoothed(energies / level, radius), 1e-30))
+    # Undo the bias of a noisy divisor, and that of the logarithm.
+    bias = (
+        covariance
+        @ weights
+        / _effective_share(small)
+        * (1 - _effective_share(small) / _effective_share(radius))
+    )
+    bias += np.diag(covariance) / _effective_share(radius) / 2
+    nu = law.nu - np.einsum("b,bij->ij", slope, shares + bias[:, None, None]) / 2
+    nu[level < _SILENT] = np.maximum(nu[level < _SILENT], 1)
+    nu, level = (np.roll(grid, len(grid), axis=1) for grid in (nu, level))
+    return LocalFit(nu, level, float(np.exp(weights @ logs)), error)
+
+
+def _band_shares(top: int, lowest: float) -> Floats:
+    """Each band's share of each degree's power: overlapping bumps, from the top downwards."""
+    count = int(np.clip(np.log2(top / lowest) / _BAND_OCTAVES, 2, 5))
+    peaks = np.r_[0, 0.25 + _BAND_OCTAVES * np.arange(count + 1)]
+    below_top = np.log2((top + 1) / np.maximum(np.arange(top + 1), 1e-9))
+    place = np.interp(below_top, peaks, np.arange(count + 2))
+    hats = np.maximum(1 - np.abs(place - np.arange(1, count + 1)[:, None]), 0)
+    return np.asarray(np.sin(np.pi / 2 * hats) ** 2)
+
+
+def _cell_energies(scan: RadialScan, gains: Floats, cells: int) -> tuple[Floats, Floats]:
+    """Each filtered field's mean square, and the mesh's blur, in `cells` by 2·`cells` cells."""
+    side = int(np.ceil(1.2 * gains.shape[1] / cells))
+    nlat = cells * side
+
+    def by_cell(values: Floats) -> Floats:
+        return np.asarray(
+            values.reshape(cells, side, 2 * cells, side).mean(axis=(1, 3), dtype=float)
+        )
+
+    sites = RingSites(nlat, 2 * nlat)
+    energies = np.array([by_cell(scan.filtered(band, sites)[1:-1] ** 2) for band in gains])
+    rows, columns = (
+        ((np.arange(count) + 0.5) * size / count).astype(int)
+        for count, size in zip((nlat, 2 * nlat), scan.hits.face.shape, strict=True)
+    )
+    return energies, by_cell(scan.blur[scan.hits.face[np.ix_(rows, columns)]])
+
+
+def _effective_share(radius: float) -> float:
+    """(∫K)² / ∫K² of the window, as a share of the sphere."""
+    return float(0.75 * (1 - np.cos(radius)) / 2)
+
+
+def _smoothed(grids: Floats, radius: float) -> Floats:
+    """The mean under Epanechnikov's window, by an FFT along each pair of rings."""
+    nlat, nlon = grids.shape[-2:]
+    polar, turns = ring_angles(nlat), np.cos(np.arange(nlon) * (2 * np.pi / nlon))
+    spectra, reach = scipy.fft.rfft(grids), min(int(radius / np.pi * nlat) + 1, nlat - 1)
+    sums, totals = np.zeros_like(spectra), np.zeros((nlat, 1))
+    for step in range(-reach, reach + 1):
+        here = slice(max(0, -step), min(nlat, nlat - step))
+        there = slice(here.start + step, here.stop + step)
+        a, b = polar[here, None], polar[there, None]
+        cosine = np.cos(a) * np.cos(b) + np.sin(a) * np.sin(b) * turns
+        window = scipy.fft.rfft(np.maximum(cosine - np.cos(radius), 0) * np.sin(b)).real
+        sums[..., here, :] += window * spectra[..., there, :]
+        totals[here] += window[:, :1]
+    return np.asarray(scipy.fft.irfft(sums / totals, nlon))

@@ -1,0 +1,50 @@
+"""The steps from a mesh to its dimension. Each runs once, when it is first needed."""
+
+from functools import cached_property
+
+from particles.errors import ParticlesError
+from particles.measure.centre import Centre, star_centre
+from particles.measure.power_law import FEWEST_DEGREES, PowerLaw, find_power_law
+from particles.measure.radial import RadialScan, scan_radii
+from particles.mesh import Mesh
+from particles.mesh.tidy import tidy
+from particles.sphere.threads import thread_count
+
+
+class Survey:
+    """It reads the vertices and faces alone, never the point data or the recipe."""
+
+    def __init__(self, mesh: Mesh, threads: int | None = None) -> None:
+        self.mesh, self.threads = mesh, thread_count(threads)
+        self.body = tidy(mesh)
+
+    @cached_property
+    def centre(self) -> Centre:
+        return star_centre(self.body)
+
+    @property
+    def no_radii(self) -> str | None:
+        """Why the surface is not a function of direction, if it is not."""
+        return self.body.no_solid or self.centre.not_star_shaped
+
+    @cached_property
+    def scan(self) -> RadialScan:
+        if self.no_radii:
+            raise ParticlesError(self.no_radii)
+        return scan_radii(self.body.vertices, self.body.faces, self.centre.point, self.threads)
+
+    @property
+    def no_dimension(self) -> str | None:
+        if self.no_radii or self.scan.degree >= FEWEST_DEGREES:
+            return self.no_radii
+        return (
+            f"the mesh is too coarse to tell: it resolves degrees up to {self.scan.degree}, and "
+            f"{FEWEST_DEGREES} are needed (about 1,500 vertices on a round grain)"
+        )
+
+    @cached_property
+    def law(self) -> PowerLaw | None:
+        """None for a smooth body."""
+        if self.no_dimension:
+            raise ParticlesError(self.no_dimension)
+        return find_power_law(self.scan)
