@@ -29,9 +29,18 @@ _HOMES = {
     "map_dimension": "measure.describe",
     "Description": "measure.describe",
     "fit": "measure.fit",
+    "align": "mesh.finish",
+    "clump": "dem.clump",
+    "Clump": "dem.clump",
+    "save_solid": "dem.solid",
+    "make_library": "batch.library",
 }
 
 if TYPE_CHECKING:
+    from particles.batch.library import make_library as make_library
+    from particles.dem.clump import Clump as Clump
+    from particles.dem.clump import clump as clump
+    from particles.dem.solid import save_solid as save_solid
     from particles.field.component import Component as Component
     from particles.field.harmonics import regress as regress
     from particles.field.schoenberg import schoenberg as schoenberg
@@ -43,6 +52,7 @@ if TYPE_CHECKING:
     from particles.measure.describe import map_dimension as map_dimension
     from particles.measure.fit import fit as fit
     from particles.mesh import Mesh as Mesh
+    from particles.mesh.finish import align as align
     from particles.model import Model as Model
     from particles.model import Particle as Particle
     from particles.recipe import Recipe as Recipe

@@ -30,6 +30,8 @@ from particles.field.scope import Scope
 from particles.field.transforms import MAX_SKEW, MAX_TAILS
 from particles.mesh import Mesh
 from particles.mesh.displace import displace
+from particles.mesh.finish import finish
+from particles.mesh.lengths import millimetres
 from particles.sphere.arrays import Floats
 from particles.sphere.grids import Grid, as_grid, icosphere, sites_of
 from particles.sphere.limits import MAX_DEGREE
@@ -273,6 +275,9 @@ class Particle:
         max_degree: int | None = None,
         t: float = 0.0,
         exaggerate: float = 1.0,
+        size: float | str | None = None,
+        flat_base: bool = False,
+        align: bool = False,
         threads: int | None = None,
     ) -> Mesh:
         """The closed surface max(clip, Z) · x, with `hausdorff_dimension` at each vertex.
@@ -281,8 +286,15 @@ class Particle:
         ----------
         exaggerate
             A factor on the height above the mean shape. `elevation` keeps the true height.
+        size
+            Scale to millimetres, with this longest extent: "60mm", "6cm", "2.5in" or "300µm".
+        flat_base
+            Give the particle a plane to stand on, at z = 0.
+        align
+            Put the centroid at the origin, the long axis along x and the short one along z.
         """
-        grid, exaggerate = as_grid(grid), number("exaggerate", positive("exaggerate", exaggerate))
+        options = mesh_options(t, exaggerate, size, flat_base, align)
+        grid = as_grid(grid)
         sites, degrees = sites_of(grid), self._degrees(grid, max_degree)
         field = self._radial(sites, t, threads)
         self._warn_if_smooth(field, grid, degrees)
@@ -291,10 +303,9 @@ class Particle:
             base = sites.listed(field.base)
             extra["elevation"] = (radii - base).astype(np.float32)
             radii = base + exaggerate * (radii - base)
-        mesh = displace(grid, radii, sites.listed(field.dimension), self.model._clip)
-        options = {"t": float(t), "exaggerate": exaggerate}
         recipe = recipe_text(self.model, self.seed, self._sampler, grid, options, max_degree)
-        return replace(mesh, point_data={**mesh.point_data, **extra}, recipe=recipe)
+        mesh = displace(grid, radii, sites.listed(field.dimension), self.model._clip, extra, recipe)
+        return finish(mesh, size=options["size"], flat_base=flat_base, align=align)
 
     def resolved_variance(
         self, grid: Grid | str = DEFAULT_GRID, *, max_degree: int | None = None, t: float = 0.0
@@ -374,12 +385,32 @@ class Particle:
                 )
 
 
+def varied(model: Model, changes: dict[str, Any]) -> Model:
+    """`replace` without the check of the maps, for values between others that have passed it."""
+    copy = object.__new__(Model)
+    copy.__dict__.update({key.name: getattr(model, key.name) for key in fields(model)} | changes)
+    return copy if changes else model
+
+
+def mesh_options(
+    t: float, exaggerate: float, size: float | str | None, flat_base: bool, align: bool
+) -> dict[str, Any]:
+    """The options of `Particle.mesh` that a recipe keeps under [mesh], checked."""
+    return {
+        "t": number("t", t, 0, 1),
+        "exaggerate": number("exaggerate", positive("exaggerate", exaggerate), high=1e6),
+        "size": None if size is None else millimetres(size),
+        "flat_base": flag("flat_base", flat_base),
+        "align": flag("align", align),
+    }
+
+
 def recipe_text(
     model: Model,
     seed: int | None,
     method: Sampler,
     grid: Grid,
-    mesh_options: dict[str, Any],
+    options: dict[str, Any],
     max_degree: int | None = None,
 ) -> str:
     """The TOML that `particles.recipe` reads back. Options at their defaults are left out."""
@@ -394,7 +425,7 @@ def recipe_text(
     if model.mixture:
         table["mixture"] = [changed(part) for part in model.mixture]
     defaults = Particle.mesh.__kwdefaults__ or {}
-    options = {key: value for key, value in mesh_options.items() if value != defaults[key]}
+    options = {key: value for key, value in options.items() if value != defaults[key]}
     document = {"format": RECIPE_FORMAT, "seed": seed, "grid": str(grid), "model": table}
     document |= {"sampler": method.settings(), "mesh": options or None}
     text = tomli_w.dumps({key: value for key, value in document.items() if value is not None})

@@ -3,7 +3,7 @@
 import argparse
 from importlib import import_module
 
-SECTIONS = ("field", "files", "measuring", "sizes")
+SECTIONS = ("field", "files", "measuring", "clumps", "library", "sizes")
 
 
 def main() -> None:

@@ -15,22 +15,12 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o",
-        "--output",
-        action="append",
-        required=True,
-        metavar="FILE",
-        help="a mesh (.ply .obj .stl .glb .vtp .vtu), a picture (.png .gif) or a recipe (.toml); "
-        "may be repeated",
-    )
+    meshes = "a mesh (.ply .obj .stl .glb .3mf .vtp .vtu)"
+    options.add_outputs(parser, f"{meshes}, a picture (.png .gif) or a recipe (.toml)")
     parser.add_argument(
         "--frames", type=int, metavar="N", help="write N numbered files, as t runs from 0 to 1"
     )
-    parser.add_argument("--ascii", action="store_true", help="write text, not binary")
-    parser.add_argument(
-        "--no-sidecar", action="store_true", help="do not write the .npz that some formats need"
-    )
+    options.add_file_arguments(parser)
     options.add_threads_argument(parser)
     options.add_json_argument(parser)
     options.add_recipe_arguments(parser)
@@ -38,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from particles.formats.registry import WRITERS, checked_output
+    from particles.mesh.finish import warn_if_unprintable
     from particles.render import pictures
 
     for path in args.output:
@@ -49,6 +40,8 @@ def run(args: argparse.Namespace) -> None:
     summary, shown = dict[str, Any](), []
     for index, frame in enumerate(frames):
         mesh = frame.mesh(threads=args.threads)
+        if recipe.size or recipe.flat_base or _outputs(args, ".3mf"):
+            warn_if_unprintable(mesh)
         summary = summary or _summary(frame, mesh)
         shown += [mesh] if _outputs(args, *pictures.SUFFIXES) else []
         _write_meshes(mesh, index, args)
@@ -115,6 +108,7 @@ def _summary(recipe: Recipe, mesh: Mesh) -> dict[str, Any]:
         "resolved_variance": recipe.particle().resolved_variance(recipe.grid, t=recipe.t),
         "clipped": mesh.clipped,
         "volume": mesh.volume,
+        "unit": mesh.unit,
     }
 
 
@@ -126,5 +120,5 @@ def _readable(summary: dict[str, Any]) -> dict[str, str]:
         "dimension": low if low == high else f"{low} to {high}",
         "variance": f"{summary['resolved_variance']:.2%} resolved",
         "clipped": f"{100 * summary['clipped']:.3g}% of the surface",
-        "volume": f"{summary['volume']:.6g}",
+        "volume": f"{summary['volume']:.6g}" + " mm^3" * bool(summary["unit"]),
     }

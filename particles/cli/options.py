@@ -25,6 +25,8 @@ def _degrees(text: str) -> str | list[float]:
 
 
 _MAP: dict[str, Any] = {"type": number_or_text}
+_SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+_ALIGN = "move to the centroid and the principal axes"
 _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
     "roughness": {
         "dimension": {
@@ -49,18 +51,23 @@ _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "max_degree": {"type": int, "metavar": "N", "help": "highest degree (default: the grid's)"},
     },
     "shape": {
-        "radius": {"type": float, "metavar": "R", "help": "mean radius"},
+        "radius": {**_MAP, "metavar": "R", "help": "mean radius"},
         "axes": {
-            "type": float,
+            **_MAP,
             "nargs": 3,
             "metavar": ("A", "B", "C"),
             "help": "ratios of the mean ellipsoid",
         },
         "clip": {**_MAP, "metavar": "C", "help": "smallest radius: a length or a percentage"},
-        "skew": {"type": float, "metavar": "G", "help": "spikes if positive, pits if negative"},
-        "tails": {"type": float, "metavar": "H", "help": "both spikes and pits, up to 0.45"},
-        "lognormal": {"action": "store_const", "const": True, "help": "log-normal radii"},
+        "skew": {**_MAP, "metavar": "G", "help": "spikes if positive, pits if negative"},
+        "tails": {**_MAP, "metavar": "H", "help": "both spikes and pits, up to 0.45"},
+        "lognormal": {**_SWITCH, "help": "log-normal radii"},
         "exaggerate": {"type": float, "metavar": "X", "help": "factor on the relief"},
+    },
+    "finish": {
+        "size": {"help": "scale to millimetres, with this longest extent: 60mm, 6cm, 2in, 300um"},
+        "flat_base": {**_SWITCH, "help": "cut a plane to stand on, at z = 0"},
+        "align": {**_SWITCH, "help": _ALIGN},
     },
     "time": {
         "t": {"type": float, "help": "the moment to make, from 0 (default) to 1"},
@@ -114,6 +121,46 @@ def add_color_argument(parser: argparse.ArgumentParser) -> None:
         choices=("dimension", "elevation", "stone"),
         help="default: the elevation if the mesh has one, else the dimension",
     )
+
+
+def add_solid_source(parser: argparse.ArgumentParser, kinds: str) -> None:
+    parser.add_argument("mesh", metavar="MESH", help="any closed mesh")
+    add_outputs(parser, kinds)
+    parser.add_argument("--align", action="store_true", help=_ALIGN)
+
+
+def add_outputs(parser: argparse.ArgumentParser, kinds: str) -> None:
+    settings = {"required": True, "metavar": "FILE", "help": f"{kinds}; may be repeated"}
+    parser.add_argument("-o", "--output", action="append", **settings)  # type: ignore[arg-type]
+
+
+def add_clump_arguments(parser: argparse.ArgumentParser, spheres: str) -> None:
+    parser.add_argument("--spheres", type=int, metavar="N", help=spheres)
+    parser.add_argument(
+        "--overlap", type=float, metavar="SHARE", help="add spheres up to this overlap, as 0.95"
+    )
+    parser.add_argument(
+        "--density", type=float, default=1.0, help="mass per volume, in the mesh's units"
+    )
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--ascii", action="store_true", help="write text, not binary")
+    parser.add_argument(
+        "--no-sidecar", action="store_true", help="do not write the .npz that some formats need"
+    )
+
+
+def closed_mesh(args: argparse.Namespace) -> Mesh:
+    from particles.formats import load
+    from particles.formats.text import reading
+    from particles.mesh.finish import align
+    from particles.mesh.tidy import solid
+
+    mesh = load(args.mesh)
+    with reading(args.mesh):
+        solid(mesh)
+    return align(mesh) if args.align else mesh
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Any]:

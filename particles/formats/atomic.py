@@ -1,13 +1,14 @@
 """Writing files so that a failure never leaves a partial one, or harms an old one."""
 
 import contextlib
+import io
 import os
 import secrets
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
-from typing import BinaryIO
+from typing import BinaryIO, Protocol
 
 from particles.errors import ParticlesError
 
@@ -71,6 +72,19 @@ class _Staged:
             self.file.close()
         with contextlib.suppress(OSError):
             self.temporary.unlink()
+
+
+class Files(Protocol):
+    """Where a writer's files go."""
+
+    def open(self, path: PathLike) -> BinaryIO: ...
+
+
+class InMemory(dict[str, io.BytesIO]):
+    """Files by name, kept for another process to write."""
+
+    def open(self, path: PathLike) -> BinaryIO:
+        return self.setdefault(os.fspath(path), io.BytesIO())
 
 
 class Transaction:

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from particles.formats.atomic import Transaction
+from particles.formats.atomic import Files
 from particles.mesh import Mesh
 from particles.sphere.arrays import Array
 from particles.sphere.threads import report, spans, thread_count
@@ -20,7 +20,7 @@ _ROWS = 2**15
 @dataclass(frozen=True)
 class Output:
     path: Path
-    files: Transaction
+    files: Files
     ascii: bool = False
     sidecar: bool = True
     threads: int | None = None

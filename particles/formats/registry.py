@@ -9,12 +9,13 @@ from importlib import import_module
 from pathlib import Path
 
 from particles.errors import ParticlesError, flag, shown
-from particles.formats.atomic import PathLike, Transaction, check_output
+from particles.formats.atomic import Files, PathLike, Transaction, check_output
 from particles.formats.output import Output
 from particles.formats.text import reading
 from particles.mesh import Mesh
 
 WRITERS = {".ply": "ply", ".obj": "obj", ".stl": "stl", ".vtp": "vtk", ".vtu": "vtk", ".glb": "glb"}
+WRITERS[".3mf"] = "three_mf"
 READERS = WRITERS | {".off": "off", ".vtk": "vtk", ".tab": "obj"}
 
 
@@ -36,13 +37,13 @@ def checked_output(path: PathLike, known: Collection[str]) -> str:
 def write(
     mesh: Mesh,
     path: PathLike,
-    files: Transaction,
+    files: Files,
     *,
     ascii: bool = False,
     sidecar: bool = True,
     threads: int | None = None,
 ) -> None:
-    module = import_module(f"particles.formats.{WRITERS[checked_output(path, WRITERS)]}")
+    module = import_module(f"particles.formats.{WRITERS[checked_suffix(path, WRITERS)]}")
     options = flag("ascii", ascii), flag("sidecar", sidecar), threads
     module.write(mesh, Output(Path(path), files, *options))
 

@@ -60,12 +60,15 @@ def encode(mesh: Mesh, data: Mapping[str, Array], corners: Array | None = None) 
 
 
 def restore(mesh: Mesh, path: Path) -> Mesh:
-    """The mesh with all that its sidecar holds. One that does not belong to it is passed over."""
+    """The mesh with all that the sidecar beside its file holds, if there is one."""
     beside = path_for(path)
-    if not beside.is_file():
-        return mesh
+    return decode(mesh, beside, str(beside)) if beside.is_file() else mesh
+
+
+def decode(mesh: Mesh, source: Path | io.BytesIO, name: str) -> Mesh:
+    """A sidecar that does not belong to the mesh is passed over."""
     try:
-        arrays = _arrays(beside, 8 * mesh.faces.size + 2**26)
+        arrays = _arrays(source, 8 * mesh.faces.size + 2**26)
         vertices, faces = mesh.vertices, mesh.faces
         if CORNERS in arrays:
             order = faces.reshape(-1)[np.cumsum(arrays.pop(CORNERS))]
@@ -80,13 +83,12 @@ def restore(mesh: Mesh, path: Path) -> Mesh:
             mesh, vertices=vertices, faces=faces, point_data=data, **notes.from_comments(lines)
         )
     except Exception:  # whatever is wrong with the sidecar, the mesh itself is sound
-        warn(f"{beside} is damaged or belongs to another mesh, so it was not used")
+        warn(f"{name} is damaged or belongs to another mesh, so it was not used")
         return mesh
 
 
-def _arrays(path: Path, limit: int) -> dict[str, Array]:
-    with zipfile.ZipFile(path) as archive:
-        if max(member.file_size for member in archive.infolist()) > limit:
+def _arrays(source: Path | io.BytesIO, limit: int) -> dict[str, Array]:
+    with np.load(source, allow_pickle=False) as arrays:
+        if max(member.file_size for member in arrays.zip.infolist()) > limit:
             raise ParticlesError("an array is too large for this mesh")
-    with np.load(path, allow_pickle=False) as arrays:
         return dict(arrays)

@@ -21,8 +21,8 @@ from particles.measure.radial import RadialScan, power
 from particles.measure.shape import extents
 from particles.measure.survey import Survey
 from particles.mesh import Mesh
+from particles.mesh.finish import turned
 from particles.mesh.mass import mass_properties
-from particles.mesh.tidy import Tidied
 from particles.model import Model
 from particles.recipe import Recipe
 from particles.sphere.analysis import analyze, ring_weights
@@ -132,7 +132,7 @@ def _specimen(survey: Survey, *, turn: bool) -> tuple[_Specimen, Survey]:
     axes = np.ones(3)
     if turn:
         frame = body.mass.principal()[1]
-        survey = Survey(_turned(body, frame), survey.threads)
+        survey = Survey(Mesh(turned(body.vertices, frame), body.faces), survey.threads)
         axes = np.sqrt(np.diag(frame @ body.mass.spread @ frame.T))
     scan = survey.scan
     rays = scan.hits.interpolate(scan.radii)
@@ -148,10 +148,6 @@ def _specimen(survey: Survey, *, turn: bool) -> tuple[_Specimen, Survey]:
     lengths = extents(body.vertices, body.mass) / radius
     law = None if survey.no_dimension else survey.law
     return _Specimen(float(radius), axes / np.cbrt(axes.prod()), lengths, spectrum, law), survey
-
-
-def _turned(body: Tidied, frame: Floats) -> Mesh:
-    return Mesh(np.einsum("ai,vi->va", frame, body.vertices), body.faces)
 
 
 def _ellipsoid(axes: Floats, sites: RingSites) -> Floats:

@@ -148,7 +148,7 @@ class _Bands:
             level, nu = values[:2]
             factor = _BENDS[bend][0](x, nu, values[2]) if bend else 1
             model: Floats = level + self._logs(x ** (-2 * nu - 1) * factor)
-            return (model - self.energies) / self.sigma
+            return np.asarray((model - self.energies) / self.sigma)
 
         count = 3 if bend else 2
         start = np.array([0, 0.5, 0.1])[:count]

@@ -8,14 +8,16 @@ from particles.sphere.grids import Grid
 from particles.sphere.threads import spans
 
 
-def displace(grid: Grid, radii: Floats, dimension: Floats, clip: float) -> Mesh:
+def displace(
+    grid: Grid, radii: Floats, dimension: Floats, clip: float, extra: dict[str, Array], recipe: str
+) -> Mesh:
     """The surface max(clip, radii) · x. Clipped vertices lie on a sphere, so they are smooth."""
     clipped = radii < clip
     labels = dimension.astype(np.float32)
     labels[clipped] = 2
     vertices = grid.directions * np.maximum(radii, clip)[:, None]
     share = _share_of_sphere(grid, clipped) if clipped.any() else 0.0
-    return Mesh(vertices, grid.faces, {DIMENSION: labels}, clipped=share)
+    return Mesh(vertices, grid.faces, {DIMENSION: labels, **extra}, recipe=recipe, clipped=share)
 
 
 def _share_of_sphere(grid: Grid, selected: Array) -> float:

@@ -12,7 +12,7 @@ from particles.model import RECIPE_FORMAT, Model
 
 MODEL_KEYS = tuple(key.name for key in fields(Model))
 COMPONENT_KEYS = tuple(key.name for key in fields(Component))
-MESH_KEYS = ("t", "exaggerate")
+MESH_KEYS = ("t", "exaggerate", "size", "flat_base", "align")
 _SECTIONS = {
     "": ("format", "seed", "grid", "model", "sampler", "mesh"),
     "model": MODEL_KEYS,
@@ -34,6 +34,7 @@ def options_in(text: str) -> dict[str, Any]:
             f"the recipe has format {shown(version)}, but this version of particles reads format "
             f"{RECIPE_FORMAT}; upgrade particles"
         )
+    top.pop("library", None)  # a library's settings file is a recipe with one more section
     top = checked_table(top, "", _SECTIONS[""])
     for section in ("model", "sampler", "mesh"):
         top |= checked_table(top.pop(section, {}), section, _SECTIONS[section])
@@ -45,11 +46,16 @@ def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
     for key in overrides:
         if key not in known:
             raise ParticlesError(f"unknown option {shown(key)}: {suggestion(key, known)}")
-    given = {key for key, value in overrides.items() if value is not None and value is not False}
-    void = {key for rivals in _RIVALS if given.intersection(rivals) for key in rivals}
+    void = rivals_of(
+        [k for k, value in overrides.items() if value is not None and value is not False]
+    )
     if overrides.get("method") == "harmonic":
         void |= {"waves", "degrees"}
     return {key: value for key, value in options.items() if key not in void} | dict(overrides)
+
+
+def rivals_of(keys: Collection[str]) -> set[str]:
+    return {key for rivals in _RIVALS if set(keys).intersection(rivals) for key in rivals}
 
 
 def checked_table(table: object, name: str, known: Collection[str]) -> dict[str, Any]:

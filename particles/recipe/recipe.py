@@ -4,13 +4,13 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from particles.errors import ParticlesError, choice, integer, number, positive
+from particles.errors import ParticlesError, choice, integer
 from particles.field.draws import checked_seed
 from particles.field.samplers import sampler
 from particles.formats.atomic import PathLike, write_bytes
 from particles.formats.registry import checked_suffix
 from particles.mesh import Mesh
-from particles.model import DEFAULT_GRID, Model, Particle, recipe_text
+from particles.model import DEFAULT_GRID, Model, Particle, mesh_options, recipe_text
 from particles.recipe import document, sources
 from particles.recipe.entries import resolve
 from particles.sphere.grids import Grid, as_grid
@@ -38,13 +38,15 @@ class Recipe:
     degrees: Any = None
     t: float = 0.0
     exaggerate: float = 1.0
+    size: float | str | None = None
+    flat_base: bool = False
+    align: bool = False
 
     def __post_init__(self) -> None:
         checked = sampler(self.method, self.waves, self.degrees).settings() | {
             "grid": as_grid(self.grid),
             "seed": None if self.seed is None else checked_seed(self.seed),
-            "t": number("t", self.t, 0, 1),
-            "exaggerate": positive("exaggerate", self.exaggerate),
+            **mesh_options(**self._mesh_options),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)

@@ -66,7 +66,7 @@ def test_warnings_go_to_stderr(cli):
         ("--dimension 2.2+log(z)", "dimension must be"),
         ("--dimension open(1)", "unknown function 'open'"),
         ("--radius -1", "radius"),
-        ("--radius big", "--radius"),
+        ("--radius big", "radius must be a number"),
         ("--clip 0", "clip"),
         ("--grid icosphere:12", "50,000,000"),
         ("--max-degree 8193", "8192"),

@@ -10,7 +10,7 @@ from particles import Mesh, ParticlesWarning
 from particles.formats import notes
 from particles.formats.digits import format_rows
 
-SUFFIXES = [".ply", ".obj", ".stl", ".vtp", ".vtu", ".glb"]
+SUFFIXES = [".ply", ".obj", ".stl", ".vtp", ".vtu", ".glb", ".3mf"]
 
 
 def assert_same(loaded, mesh):

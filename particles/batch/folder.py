@@ -1,0 +1,141 @@
+"""A library's folder, kept so that a run can stop at any moment and be resumed.
+
+A particle counts as made once its row is in the manifest, and rows are added in order, each after
+its files. So the manifest is the only record of progress.
+"""
+
+import contextlib
+import csv
+import os
+import sys
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from particles.batch.job import Made
+from particles.errors import ParticlesError
+from particles.formats.atomic import PARTIAL_SUFFIX, Transaction, write_bytes
+from particles.formats.records import csv_lines
+from particles.formats.text import read_text, reading
+from particles.recipe.sources import MAX_RECIPE_BYTES
+
+MANIFEST, SETTINGS = "manifest.csv", "library.toml"
+
+
+def stored_settings(folder: Path) -> dict[str, Any] | None:
+    if not (folder / SETTINGS).exists():
+        return None
+    with reading(folder / SETTINGS):
+        try:
+            return tomllib.loads(read_text(folder / SETTINGS, MAX_RECIPE_BYTES))
+        except (ValueError, RecursionError):
+            raise ParticlesError("it is damaged; use another folder") from None
+
+
+class Folder:
+    def __init__(self, path: Path, manifest: BinaryIO) -> None:
+        self._path, self._manifest = path, manifest
+
+    def rows(self) -> Iterator[dict[str, str]]:
+        """The manifest's rows. A last line that was cut short is removed."""
+        with (self._path / MANIFEST).open("rb") as file:
+            whole = sum(len(line) for line in file if line.endswith(b"\n"))
+        self._manifest.truncate(whole)
+        with (self._path / MANIFEST).open(encoding="utf-8", errors="replace", newline="") as text:
+            for index, row in enumerate(csv.DictReader(text)):
+                if (
+                    not (row.get("file") or "").startswith(f"particle_{index:06}.")
+                    or None in row.values()
+                ):
+                    raise ParticlesError(
+                        f"{self._path / MANIFEST} was changed at line {index + 2}; delete it, and "
+                        "this command will write it again"
+                    )
+                yield row
+
+    def store(self, made: Made, *, listed: bool) -> None:
+        """Write the files that are not there yet, and the row unless it is `listed` already."""
+        with Transaction() as files:
+            for name, content in made.files.items():
+                path = self._path / name
+                if not (path.is_file() and path.read_bytes() == content):
+                    files.open(path).write(content)
+        if not listed:
+            rows = [list(made.row)] * (made.index == 0) + [list(map(_one_line, made.row.values()))]
+            self._append(csv_lines(rows).encode(), restart=made.index == 0)
+
+    def _append(self, line: bytes, *, restart: bool) -> None:
+        end = 0 if restart else self._manifest.seek(0, os.SEEK_END)
+        try:
+            self._manifest.truncate(end)
+            while line:
+                line = line[self._manifest.write(line) :]
+        except OSError:
+            self._manifest.truncate(end)
+            raise
+
+
+def _one_line(value: object) -> Any:
+    return " ".join(value.split()) if isinstance(value, str) else value
+
+
+@contextlib.contextmanager
+def opened(path: Path, settings: str) -> Iterator[Folder]:
+    """The folder, locked, and known to be new or to hold this same library."""
+    try:
+        _check_same(path, settings)
+        path.mkdir(parents=True, exist_ok=True)
+        if not (path / SETTINGS).exists():
+            write_bytes(path / SETTINGS, settings.encode())
+        with (path / MANIFEST).open("ab", buffering=0) as manifest:
+            _lock(manifest, path)
+            _check_same(path, settings)  # another run may have started at the same moment
+            with os.scandir(path) as entries:
+                for entry in entries:
+                    if entry.name.startswith(".") and entry.name.endswith(PARTIAL_SUFFIX):
+                        Path(entry.path).unlink()
+            yield Folder(path, manifest)
+    except OSError as error:
+        raise ParticlesError(f"cannot write to {path}: {error.strerror or error}") from error
+
+
+def _check_same(path: Path, settings: str) -> None:
+    stored, wanted = stored_settings(path), tomllib.loads(settings)
+    if stored is None:
+        if (path / MANIFEST).exists() or any(path.glob("particle_[0-9]*")):
+            raise ParticlesError(
+                f"{path} holds particles or a manifest, but no {SETTINGS}; use another folder"
+            )
+    elif differences := list(_differences(stored, wanted)):
+        raise ParticlesError(
+            f"{path} holds a library with a different recipe (it differs in "
+            f"{', '.join(differences)}); use another folder"
+        )
+
+
+def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
+    for key in sorted({*stored, *wanted}):
+        old, new = stored.get(key), wanted.get(key)
+        if isinstance(old, dict) and isinstance(new, dict):
+            yield from (f"{key}.{inner}" for inner in _differences(old, new))
+        elif old != new:
+            yield key
+
+
+def _lock(manifest: BinaryIO, path: Path) -> None:
+    """The system drops the lock when the process ends, however it ends."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            manifest.seek(2**31 - 2)  # a byte past any data, since this lock also blocks readers
+            msvcrt.locking(manifest.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(manifest, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise ParticlesError(f"another run is writing to {path}; wait for it to end") from None
+    except OSError:  # some network drives have no locks
+        pass

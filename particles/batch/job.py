@@ -1,0 +1,132 @@
+"""What a library holds, and the making of any one of its particles."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from particles.batch.grading import Grading
+from particles.batch.ranges import RANGED, Range
+from particles.dem import clump_files
+from particles.dem.clump import clump
+from particles.errors import ParticlesError, ParticlesWarning
+from particles.field.draws import stream, uniforms
+from particles.field.maps import Map
+from particles.formats import registry
+from particles.formats.atomic import InMemory
+from particles.formats.records import flattened
+from particles.measure.shape import extents, roughness, solid_descriptors
+from particles.mesh import DIMENSION, Mesh
+from particles.mesh.finish import longest_extent, scaled
+from particles.model import varied
+from particles.recipe import Recipe
+
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True)
+class Made:
+    """One particle: its row of the manifest, its files' contents, and any warnings."""
+
+    index: int
+    row: dict[str, object]
+    files: dict[str, bytes]
+    warnings: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    recipe: Recipe
+    """Its seed is the library's."""
+    ranges: Mapping[str, Range]
+    size: Range | Grading | None
+    suffix: str
+    ascii: bool
+    sidecar: bool
+    clumps: dict[str, Any] | None
+    """The keys `suffix`, `spheres`, `overlap` and `density`."""
+
+    def to_toml(self) -> str:
+        """All that decides the files, so that a resumed run can tell it is the same one."""
+        settings = {key: getattr(self, key) for key in ("suffix", "ascii", "sidecar")}
+        settings |= {"ranges": {name: asdict(each) for name, each in self.ranges.items()}}
+        settings |= {"size": asdict(self.size)} if self.size else {}
+        if self.clumps:
+            settings["clumps"] = {key: value for key, value in self.clumps.items() if value}
+        return self.recipe.to_toml() + "\n" + tomli_w.dumps({"library": settings})
+
+    def make_all(self, indices: Sequence[int]) -> list[Made]:
+        return [self.make(index) for index in indices]
+
+    def make(self, index: int) -> Made:
+        with warnings.catch_warnings(
+            record=True, action="always", category=ParticlesWarning
+        ) as caught:
+            try:
+                row, files = self._make(index)
+            except ParticlesError as error:
+                raise ParticlesError(f"particle {index}: {error}") from None
+        contents = {name: content.getvalue() for name, content in files.items()}
+        return Made(index, row, contents, [str(each.message) for each in caught or ()])
+
+    def _make(self, index: int) -> tuple[dict[str, object], InMemory]:
+        library_seed = self.recipe.seed or 0
+        # 48 bits: no two particles are likely to share one, and a spreadsheet keeps every digit.
+        seed = int(stream(library_seed, f"particle/{index}")) >> 16
+        values = {name: each.at(_shares(seed, name)) for name, each in self.ranges.items()}
+        recipe = replace(self.recipe, model=varied(self.recipe.model, values), seed=seed)
+        mesh = recipe.mesh(threads=1)
+        if self.size:
+            mesh = self._sized(
+                mesh, recipe, (_shares(library_seed, "size")[0] + index * _GOLDEN) % 1
+            )
+        name, files = f"particle_{index:06}", InMemory()
+        registry.write(
+            mesh, name + self.suffix, files, ascii=self.ascii, sidecar=self.sidecar, threads=1
+        )
+        row = {"file": name + self.suffix, "seed": seed, **_properties(mesh, recipe)}
+        if self.clumps:
+            fitted = clump(mesh, spheres=self.clumps["spheres"], overlap=self.clumps["overlap"])
+            path = f"{name}_clump{self.clumps['suffix']}"
+            clump_files.write(
+                fitted.centres, fitted.radii, fitted._mass, path, files, self.clumps["density"]
+            )
+            row |= {"mass": self.clumps["density"] * mesh.volume, "clump_file": path}
+            row |= {"clump_spheres": len(fitted.radii), "clump_overlap": fitted.overlap}
+        return flattened(row), files
+
+    def _sized(self, mesh: Mesh, recipe: Recipe, quantile: float) -> Mesh:
+        """Quantiles step by the golden ratio, so any number of first particles is spread evenly."""
+        assert self.size is not None
+        size = (
+            self.size.size(quantile)
+            if isinstance(self.size, Grading)
+            else self.size.at(np.array([quantile]))
+        )
+        mesh = scaled(mesh, size / extents(mesh.vertices, mesh._mass)[1])
+        return replace(mesh, recipe=replace(recipe, size=longest_extent(mesh)).to_toml())
+
+
+def _shares(seed: int, name: str) -> Any:
+    return uniforms(stream(seed, f"range/{name}"), 1, 3)[0]
+
+
+def _properties(mesh: Mesh, recipe: Recipe) -> dict[str, object]:
+    shape, labels = solid_descriptors(mesh.vertices, mesh._mass), mesh.point_data[DIMENSION]
+    parameters = {name: getattr(recipe.model, name) for name in RANGED}
+    return {
+        "size": shape["extents"][1],
+        "unit": mesh.unit,
+        **{
+            name: "map" if isinstance(v, Map) or callable(v) else v
+            for name, v in parameters.items()
+        },
+        "dimension_min": round(float(labels.min()), 6),
+        "dimension_max": round(float(labels.max()), 6),
+        "clipped": mesh.clipped,
+        **shape,
+        "roughness": roughness(mesh.vertices, mesh.faces, mesh._mass),
+    }

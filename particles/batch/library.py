@@ -1,0 +1,170 @@
+"""Writing a library of particles."""
+
+from array import array
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from particles.batch import folder
+from particles.batch.grading import TOLERANCE, Grading, Sieving
+from particles.batch.job import Job
+from particles.batch.ranges import RANGED, Range
+from particles.batch.workers import workers
+from particles.dem import clump_files
+from particles.dem.clump import checked_goal
+from particles.errors import ParticlesError, choice, flag, integer, positive, warn
+from particles.field.draws import checked_seed
+from particles.formats.atomic import PathLike
+from particles.formats.registry import WRITERS
+from particles.formats.sieve import read_sieve
+from particles.mesh.lengths import millimetres
+from particles.recipe import Recipe
+from particles.recipe.document import rivals_of
+from particles.sphere.threads import report, thread_count
+
+MAX_COUNT = 1_000_000
+_MOST_WARNINGS = 5
+
+Length = float | str
+
+
+def make_library(
+    recipe: Recipe,
+    out_dir: PathLike,
+    *,
+    count: int,
+    format: str = "stl",
+    ranges: Mapping[str, Any] | None = None,
+    size: Length | tuple[Length, Length] | None = None,
+    grading: PathLike | None = None,
+    spheres: int | None = None,
+    overlap: float | None = None,
+    clump_format: str = "csv",
+    density: float = 1.0,
+    ascii: bool = False,
+    sidecar: bool = True,
+    threads: int | None = None,
+    scheduler: str | None = None,
+) -> dict[str, Any]:
+    """Write `count` particles and a manifest.csv, or finish a library that was begun.
+
+    Particle i depends on the recipe's seed and on i alone, so a larger count extends a library.
+
+    Parameters
+    ----------
+    ranges
+        (low, high) for any of radius, axes, dimension, nu, std, tau2, skew and tails.
+    size
+        The intermediate axis, such as "2mm", or a range of it.
+    grading
+        In place of `size`, a CSV file with a sieve curve to match by mass.
+    spheres, overlap, clump_format, density
+        If either of the first two is given, each particle gets a clump, as from `clump`.
+    threads
+        The number of processes: by default one a core.
+    scheduler
+        The address of a Dask scheduler, whose workers then do the computing.
+
+    Returns
+    -------
+    `manifest`, `seed`, `count`, the number `made` by this call, and `grading_error` in points.
+    """
+    path, count, processes = (
+        Path(out_dir),
+        integer("count", count, 1, MAX_COUNT),
+        thread_count(threads),
+    )
+    if not isinstance(recipe, Recipe):
+        raise ParticlesError("give a Recipe, such as Recipe(model, grid='icosphere:4')")
+    checked = {
+        choice("range", name, RANGED): Range.between(name, ends)
+        for name, ends in (ranges or {}).items()
+    }
+    seed = (folder.stored_settings(path) or {}).get("seed") if recipe.seed is None else recipe.seed
+    job = Job(
+        recipe=replace(_at_low_ends(recipe, checked), seed=checked_seed(seed)),
+        ranges=checked,
+        size=_sizes(size, grading),
+        suffix=_suffix("format", format, WRITERS),
+        ascii=flag("ascii", ascii),
+        sidecar=flag("sidecar", sidecar),
+        clumps=_clumps(spheres, overlap, clump_format, density),
+    )
+    sieving = Sieving(job.size) if isinstance(job.size, Grading) else None
+    with workers(processes, scheduler) as run, folder.opened(path, job.to_toml()) as library:
+        listed, lost = 0, array("q")
+        for row in library.rows():
+            if listed < count and not all((path / name).is_file() for name in _files_in(row)):
+                lost.append(listed)
+            if sieving:
+                sieving.add(float(row["size"]), float(row["volume"]))
+            listed += 1
+        wanted, said = len(lost) + max(0, count - listed), set[str]()
+        for done, made in enumerate(run(job, chain(lost, range(listed, count)), wanted), start=1):
+            library.store(made, listed=made.index < listed)
+            if sieving and made.index >= listed:
+                sieving.add(float(str(made.row["size"])), float(str(made.row["volume"])))
+            for message in made.warnings:
+                if message not in said and len(said) < _MOST_WARNINGS:
+                    said.add(message)
+                    warn(f"particle {made.index}: {message}")
+            report("Making particles", count - wanted + done, count)
+    total = max(count, listed)
+    if sieving and isinstance(job.size, Grading) and sieving.error > TOLERANCE:
+        enough = max(-(-job.size.safe_count // 100) * 100, 2 * total)
+        warn(
+            f"{total:,} particles are too few for this curve: they miss it by up to "
+            f"{sieving.error:.1f} points by mass; try {enough:,}"
+        )
+    summary = {"manifest": str(path / folder.MANIFEST), "seed": job.recipe.seed, "count": total}
+    return summary | {"made": wanted, "grading_error": sieving.error if sieving else None}
+
+
+def _files_in(row: dict[str, str]) -> list[str]:
+    return [row[key] for key in ("file", "clump_file") if key in row]
+
+
+def _at_low_ends(recipe: Recipe, ranges: dict[str, Range]) -> Recipe:
+    """Building the model at both ends checks every value between them."""
+    void: dict[str, Any] = {key: getattr(type(recipe.model), key) for key in rivals_of(ranges)}
+    for share in (1, 0):
+        values = {name: each.at(np.full(3, share)) for name, each in ranges.items()}
+        model = replace(recipe.model, **void | values)
+    return replace(recipe, model=model)
+
+
+def _sizes(size: Any, grading: PathLike | None) -> Range | Grading | None:
+    if grading is not None:
+        if size is not None:
+            raise ParticlesError("give a size or a grading curve, not both")
+        return Grading.closed(*read_sieve(grading))
+    if size is None:
+        return None
+    ends = size if isinstance(size, list | tuple) else (size, size)
+    return Range.between("size", [millimetres(end) for end in ends])
+
+
+def _suffix(name: str, given: object, known: Any) -> str:
+    word = given.removeprefix(".") if isinstance(given, str) else given
+    return "." + choice(name, word, [suffix[1:] for suffix in known])
+
+
+def _clumps(
+    spheres: int | None, overlap: float | None, format: str, density: float
+) -> dict[str, Any] | None:
+    suffix, density = (
+        _suffix("clump format", format, clump_files.SUFFIXES),
+        positive("density", density),
+    )
+    if spheres is None and overlap is None:
+        if (suffix, density) != (".csv", 1):
+            raise ParticlesError(
+                "a clump format or a density needs clumps: give spheres or overlap"
+            )
+        return None
+    spheres, overlap = checked_goal(spheres, overlap)
+    return {"suffix": suffix, "spheres": spheres, "overlap": overlap, "density": density}

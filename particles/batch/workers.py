@@ -1,0 +1,149 @@
+"""Making particles here, in other processes or on a Dask cluster, and getting them back in order.
+
+Workers only compute. They return each file's bytes, and the caller writes them: so a cluster needs
+no shared disk, and a worker that dies or lingers can harm nothing.
+"""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from itertools import islice
+from typing import Any
+
+from particles.batch.job import Job, Made
+from particles.errors import ParticlesError, shown, warn
+from particles.sphere.threads import watching
+
+_TASK_SECONDS = 0.05
+_TASK_BYTES = 8_000_000
+_START_UP_SECONDS = 1.5  # less work than this is not worth starting a process for
+_CONNECT_SECONDS = 15
+
+Workers = Callable[[Job, Iterator[int], int], Iterator[Made]]
+"""From a job, its indices, and their number."""
+
+
+def workers(processes: int, scheduler: str | None) -> AbstractContextManager[Workers]:
+    return _on_this_machine(processes) if scheduler is None else _on_cluster(scheduler)
+
+
+def _make_here(job: Job, index: int) -> Made:
+    with watching(None):
+        return job.make(index)
+
+
+def _trial(job: Job, indices: Iterator[int]) -> Iterator[tuple[Made, float, int]]:
+    """Particles made here, each with its time and with how many like it should form a task."""
+    for index in indices:
+        start = time.perf_counter()
+        made = _make_here(job, index)
+        seconds, size = time.perf_counter() - start, sum(map(len, made.files.values()))
+        yield made, seconds, max(1, int(min(_TASK_SECONDS / seconds, _TASK_BYTES / size)))
+
+
+def _in_order(
+    submit: Callable[[list[int]], Any], indices: Iterator[int], size: int, ahead: Callable[[], int]
+) -> Iterator[Made]:
+    """A bounded number of tasks is in flight, so memory does not grow with the count."""
+    pending: deque[Any] = deque()
+    while True:
+        while len(pending) < ahead() and (task := list(islice(indices, size))):
+            pending.append(submit(task))
+        if not pending:
+            return
+        yield from pending.popleft().result()
+
+
+@contextmanager
+def _on_this_machine(processes: int) -> Iterator[Workers]:
+    import loky
+
+    pools = []
+
+    def run(job: Job, indices: Iterator[int], count: int) -> Iterator[Made]:
+        # The first particles fill numba's cache for the workers, and show how long the rest take.
+        for done, (made, seconds, size) in enumerate(_trial(job, indices), start=1):
+            yield made
+            if processes > 1 and done > 2 and seconds * (count - done) > _START_UP_SECONDS:
+                width = min(processes, count - done)
+                settings = {"initializer": _follow, "initargs": (os.getpid(),), "env": _ONE_THREAD}
+                pools.append(loky.ProcessPoolExecutor(width, **settings))
+                yield from _in_order(
+                    lambda task: pools[0].submit(job.make_all, task),
+                    indices,
+                    size,
+                    lambda: 2 * min(processes, count),
+                )
+                return
+
+    try:
+        yield run
+    except loky.BrokenProcessPool:
+        raise ParticlesError(
+            "a worker was killed, perhaps for want of memory; run the same command to resume, "
+            "with fewer --threads"
+        ) from None
+    finally:
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
+
+
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _on_cluster(address: str) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError:
+        raise ParticlesError(
+            "a scheduler needs Dask, the extra 'cluster': pip install distributed"
+        ) from None
+    try:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise ValueError("the address is empty")
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ParticlesError(
+            f"cannot reach a Dask scheduler at {shown(address)}: {error}"
+        ) from None
+
+    def run(job: Job, indices: Iterator[int], count: int) -> Iterator[Made]:
+        for done, (made, _, size) in enumerate(_trial(job, indices), start=1):
+            yield made
+            if done > 1:
+                if not client.nthreads():
+                    warn(f"waiting for workers: start one with 'dask worker {address}'")
+                yield from _in_order(
+                    lambda task: client.submit(job.make_all, task, pure=False),
+                    indices,
+                    4 * size,
+                    lambda: 2 * max(1, sum(client.nthreads().values())),
+                )
+                return
+
+    try:
+        yield run
+    except (distributed.KilledWorker, distributed.CancelledError, ImportError, OSError) as error:
+        raise ParticlesError(
+            f"the cluster failed ({str(error)[:200]}); check that every worker has this version of "
+            "particles, and run the same command to resume"
+        ) from None
+    finally:
+        client.close()

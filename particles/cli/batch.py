@@ -1,0 +1,74 @@
+"""Write a library of particles with a manifest. The same command resumes one that was stopped."""
+
+import argparse
+from typing import Any
+
+from particles.cli import options
+from particles.cli.report import print_json, print_table
+from particles.errors import ParticlesError
+
+_RANGES = (
+    "--radius, --axes, --dimension, --nu, --std, --tau2, --skew, --tails and --size also take a "
+    "range LOW:HIGH, such as --dimension 2.1:2.4. Here --size is the intermediate axis."
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = _RANGES
+    parser.add_argument("--count", type=int, required=True, metavar="N", help="how many")
+    parser.add_argument("--out-dir", required=True, metavar="DIR", help="made if it is missing")
+    parser.add_argument(
+        "--format", default="stl", help="stl (default), ply, obj, glb, 3mf, vtp, vtu"
+    )
+    parser.add_argument("--grading", metavar="CSV", help="a sieve curve to match by mass")
+    options.add_clump_arguments(parser, "also write a clump of N spheres for each")
+    parser.add_argument(
+        "--clump-format", default="csv", help="csv (default), mol, liggghts, yade, vtp"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="compute on this Dask cluster")
+    options.add_file_arguments(parser)
+    options.add_threads_argument(parser)
+    options.add_json_argument(parser)
+    options.add_recipe_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from particles.batch.library import make_library
+    from particles.recipe import Recipe
+
+    overrides = options.overrides(args)
+    size = overrides.pop("size", None)
+    ranges = {name: ends for name, value in overrides.items() if (ends := _ends(value))}
+    fixed = {name: value for name, value in overrides.items() if name not in ranges}
+    passed = ("count", "format", "grading", "spheres", "overlap", "clump_format", "density")
+    summary = make_library(
+        Recipe.load(args.source, **fixed),
+        args.out_dir,
+        ranges=ranges,
+        size=_size(size),
+        sidecar=not args.no_sidecar,
+        **{name: getattr(args, name) for name in (*passed, "ascii", "threads", "scheduler")},
+    )
+    if args.json:
+        return print_json(summary)
+    rows = {key: summary[key] for key in ("manifest", "seed")}
+    rows["particles"] = f"{summary['count']:,} ({summary['made']:,} made now)"
+    if summary["grading_error"] is not None:
+        rows["grading"] = f"within {summary['grading_error']:.2f} points by mass"
+    print_table(rows)
+
+
+def _ends(value: Any) -> tuple[Any, ...] | None:
+    """The two ends of a flag's value, if it is a range."""
+    if isinstance(value, list) and any(_ends(part) for part in value):  # the axes
+        return tuple(zip(*(_ends(part) or (part, part) for part in value), strict=False))
+    if not isinstance(value, str) or ":" not in value or value[0].isalpha():
+        return None
+    return tuple(map(options.number_or_text, value.split(":")))
+
+
+def _size(text: str | None) -> Any:
+    ends = _ends(text)
+    if ends and isinstance(ends[0], float) and isinstance(ends[1], str):
+        raise ParticlesError(f"give both ends of the size a unit, as in 1mm:2mm, not {text}")
+    return ends or text

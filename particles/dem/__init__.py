@@ -1,0 +1,1 @@
+"""Input for solvers: sphere clumps, tetrahedra and voxels."""

@@ -1,0 +1,156 @@
+"""A clump: overlapping spheres that stand for a particle in a DEM solver."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from particles.dem import clump_files
+from particles.dem.columns import Columns, columns
+from particles.dem.packing import Packing
+from particles.dem.union import Comparison, compare
+from particles.errors import ParticlesError, integer, number, warn
+from particles.formats.atomic import PathLike, Transaction
+from particles.mesh import Mesh
+from particles.mesh.finish import turned
+from particles.mesh.mass import MassProperties
+from particles.mesh.tidy import solid
+from particles.sphere.arrays import Floats, Integers, frozen
+from particles.sphere.threads import report
+
+DEFAULT_SPHERES = 20
+MAX_SPHERES = 1000
+_LINES = 16_000
+
+
+@dataclass(frozen=True, eq=False)
+class Clump:
+    """Spheres in the mesh's frame, from the largest to the smallest.
+
+    Attributes
+    ----------
+    overlap
+        The volume that the spheres and the mesh share, over that which either holds.
+    volume_error, inertia_error
+        How far the union's volume, and the worst of its principal moments, are from the mesh's,
+        as a signed share.
+    """
+
+    centres: Floats
+    radii: Floats
+    overlap: float
+    volume_error: float
+    inertia_error: float
+    _mass: MassProperties = field(repr=False)
+
+    def save(self, path: PathLike, *, density: float = 1.0) -> None:
+        """Write .csv, .mol (LAMMPS), .liggghts, .yade or .vtp.
+
+        A .mol file carries the mesh's own mass and inertia at this density, in the mesh's units.
+        """
+        with Transaction() as files:
+            clump_files.write(self.centres, self.radii, self._mass, path, files, density)
+
+
+def checked_goal(spheres: int | None, overlap: float | None) -> tuple[int, float | None]:
+    """The most spheres to use, and the overlap at which to stop sooner."""
+    if overlap is None:
+        return integer(
+            "spheres", DEFAULT_SPHERES if spheres is None else spheres, 1, MAX_SPHERES
+        ), None
+    most = MAX_SPHERES if spheres is None else integer("spheres", spheres, 1, MAX_SPHERES)
+    return most, number("overlap", overlap, 0.01, 0.999)
+
+
+def clump(mesh: Mesh, *, spheres: int | None = None, overlap: float | None = None) -> Clump:
+    """Fit spheres to any closed mesh, so that their union has its volume.
+
+    Parameters
+    ----------
+    spheres
+        How many to use: by default 20.
+    overlap
+        Add spheres until the intersection over union reaches this. `spheres` is then a limit.
+    """
+    most, goal = checked_goal(spheres, overlap)
+    body = solid(mesh)
+    mass, axes = body.mass, body.mass.principal()[1]
+    unit = np.cbrt(3 * mass.volume / (4 * np.pi))
+    vertices = turned(body.vertices - mass.centroid, axes / unit)
+    lines = _lines(vertices, body.faces)
+    surface = _SurfaceSampler(vertices, body.faces)
+    fitted: Floats = np.empty((0, 4))
+    count = 0
+    while True:
+        count = min(most, count + 1 + (count // 2 if goal is None else count // 12))
+        samples = 1500 + 40 * count
+        interior = lines.points(_even(samples // 2, 1)[:, 0])
+        packing = Packing(lines, surface.points(samples), interior, fitted)
+        packing.grow(count)
+        packing.relax(60 if goal is None and count < most else 200)
+        fitted = packing.spheres
+        report("Placing spheres", count, most)
+        if goal is not None or count == most:
+            result, found = _with_volume(fitted, lines, 4 * np.pi / 3)
+            if count == most or (goal is not None and found.overlap >= goal):
+                break
+    report("Placing spheres", most, most)
+    if goal is not None and found.overlap < goal:
+        warn(f"{most} spheres reach an overlap of {found.overlap:.3f}, short of {goal:g}")
+    result = result[np.argsort(-result[:, 3])]
+    volume_ratio = found.mass.volume * unit**3 / mass.volume
+    errors = volume_ratio * found.mass.principal()[0] * unit**2 / mass.principal()[0] - 1
+    return Clump(
+        centres=frozen(turned(result[:, :3] * unit, axes.T) + mass.centroid),
+        radii=frozen(result[:, 3] * unit),
+        overlap=found.overlap,
+        volume_error=float(volume_ratio - 1),
+        inertia_error=float(errors[np.abs(errors).argmax()]),
+        _mass=mass,
+    )
+
+
+def _lines(vertices: Floats, faces: Integers) -> Columns:
+    low = np.array([vertices[:, axis].min() for axis in range(2)])
+    size = np.array([vertices[:, axis].max() for axis in range(2)]) - low
+    step = float(np.sqrt(size.prod() / _LINES))
+    rows, cols = (int(side / step) + 1 for side in size)
+    lines = columns(vertices, faces, low + step / 2, step, (rows, cols))
+    if not len(lines.line):
+        raise ParticlesError("the mesh is too thin to hold spheres")
+    return lines
+
+
+def _even(count: int, dimensions: int) -> Floats:
+    """Points that fill the unit cube more evenly than random ones, with no seed to choose."""
+    return np.asarray((0.5 + np.outer(np.arange(count), np.sqrt([5, 2, 3])[:dimensions] / 2)) % 1)
+
+
+class _SurfaceSampler:
+    def __init__(self, vertices: Floats, faces: Integers) -> None:
+        # On a fine mesh, some of the faces do as well as all.
+        some = (
+            faces
+            if len(faces) <= 40_000
+            else faces[(np.sort(_even(40_000, 1)[:, 0]) * len(faces)).astype(int)]
+        )
+        self._corners = vertices[some]
+        a, b, c = self._corners.swapaxes(0, 1)
+        self._areas = np.cumsum(np.linalg.norm(np.cross(b - a, c - a), axis=1))
+
+    def points(self, count: int) -> Floats:
+        pick, u, v = _even(count, 3).T
+        a, b, c = self._corners[np.searchsorted(self._areas, pick * self._areas[-1])].swapaxes(0, 1)
+        return np.asarray(a + np.sqrt(u)[:, None] * (b - a + v[:, None] * (c - b)))
+
+
+def _with_volume(spheres: Floats, lines: Columns, volume: float) -> tuple[Floats, Comparison]:
+    """Scale the radii until the union has this volume, by the secant method on logarithms."""
+    scale, power, found = 1.0, 2.5, compare(spheres, lines)
+    for _ in range(8):
+        error = np.log(volume / found.mass.volume)
+        if abs(error) < 2e-4:
+            break
+        scale *= np.exp(error / power)
+        before, found = found, compare(spheres * [1, 1, 1, scale], lines)
+        power = np.clip(power * np.log(found.mass.volume / before.mass.volume) / error, 1, 3)
+    return spheres * [1, 1, 1, scale], found

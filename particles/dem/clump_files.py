@@ -1,0 +1,72 @@
+"""A clump in the form that each solver reads."""
+
+from collections.abc import Iterable
+from typing import BinaryIO
+
+import numpy as np
+
+from particles.errors import positive
+from particles.formats.atomic import Files, PathLike
+from particles.formats.registry import checked_suffix
+from particles.mesh.finish import turned
+from particles.mesh.mass import MassProperties
+from particles.sphere.arrays import Floats
+
+SUFFIXES = (".csv", ".mol", ".liggghts", ".yade", ".vtp")
+
+
+def write(
+    centres: Floats,
+    radii: Floats,
+    mass: MassProperties,
+    path: PathLike,
+    files: Files,
+    density: float,
+) -> None:
+    suffix, density = checked_suffix(path, SUFFIXES), positive("density", density)
+    file, spheres = files.open(path), np.column_stack([centres, radii])
+    match suffix:
+        case ".csv":
+            lines = ["x,y,z,r", *(_numbers(row, ",") for row in spheres)]
+        case ".liggghts":
+            lines = [_numbers(row) for row in spheres]
+        case ".yade":  # the last column says which clump a sphere belongs to
+            lines = [f"{_numbers(row)} 1" for row in spheres]
+        case ".mol":
+            lines = _molecule(centres, radii, mass, density)
+        case _:
+            return _write_points(centres, radii, file)
+    file.write("\n".join([*lines, ""]).encode())
+
+
+def _numbers(values: Iterable[float], separator: str = " ") -> str:
+    return separator.join(f"{value:.12g}" for value in values)
+
+
+def _molecule(centres: Floats, radii: Floats, mass: MassProperties, density: float) -> list[str]:
+    """In the principal frame: LAMMPS and its manual differ on the order of the other terms."""
+    moments, axes = mass.principal()
+    total = density * mass.volume
+    sections = {
+        "Coords": turned(centres - mass.centroid, axes),
+        "Types": np.ones((len(radii), 1)),
+        "Diameters": 2 * radii[:, None],
+        # Shares of the true mass, since overlapping spheres would count much of it twice.
+        "Masses": total * radii[:, None] ** 3 / (radii**3).sum(),
+    }
+    lines = ["# A clump made by particles, about its centroid and principal axes", ""]
+    lines += [f"{len(radii)} atoms", f"{total:.12g} mass", "0 0 0 com"]
+    lines.append(f"{_numbers(total * moments)} 0 0 0 inertia")
+    for name, rows in sections.items():
+        lines += ["", name, "", *(f"{atom + 1} {_numbers(row)}" for atom, row in enumerate(rows))]
+    return lines
+
+
+def _write_points(centres: Floats, radii: Floats, file: BinaryIO) -> None:
+    import pyvista
+
+    from particles.formats.vtk import write_dataset
+
+    points = pyvista.PolyData(np.array(centres))
+    points["radius"], points["diameter"] = np.array(radii), 2 * radii
+    write_dataset(points, file)
