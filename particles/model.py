@@ -221,7 +221,7 @@ class Model:
         return any(uses_time(getattr(owner, key.name)) for owner in owners for key in fields(owner))
 
     def _radial(self, scope: Scope) -> Radial:
-        base = np.asarray(self.radius * ellipsoid(checked_axes(self.axes), scope.sites))
+        base = np.asarray(self.radius * ellipsoid(self.axes, scope.sites))
         if self.mean is not None:
             base = base * evaluate("mean", self.mean, scope)
         mean = base

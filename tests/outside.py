@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -23,8 +24,13 @@ def program(name):
     return shutil.which(name, path=folders) or missing(name)
 
 
+def installed(name):
+    return importlib.util.find_spec(name) or missing(name)
+
+
 def module(name):
-    return importlib.import_module(name) if importlib.util.find_spec(name) else missing(name)
+    installed(name)
+    return importlib.import_module(name)
 
 
 def scan(name):
@@ -33,3 +39,15 @@ def scan(name):
     if not path.exists():
         pytest.skip(f"the scan {name} is not here; set PARTICLES_SCANS")
     return path
+
+
+def blender():
+    """A Python that has bpy. It needs an older NumPy, so it lives in a venv of its own."""
+    python = ROOT / ".venv-blender" / "bin" / "python"
+    return python if python.exists() else missing("bpy (make blender)")
+
+
+def run(*command, cwd=None):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
+    return done.stdout

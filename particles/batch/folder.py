@@ -8,8 +8,10 @@ import contextlib
 import csv
 import os
 import sys
+import time
 import tomllib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -31,6 +33,16 @@ def stored_settings(folder: Path) -> dict[str, Any] | None:
             return tomllib.loads(read_text(folder / SETTINGS, MAX_RECIPE_BYTES))
         except (ValueError, RecursionError):
             raise ParticlesError("it is damaged; use another folder") from None
+
+
+def write_files(folder: Path, made: Made) -> Made:
+    """Write those that are not there already, and return the particle without its files."""
+    with Transaction() as files:
+        for name, content in made.files.items():
+            path = folder / name
+            if not (path.is_file() and path.read_bytes() == content):
+                files.open(path).write(content)
+    return replace(made, files={})
 
 
 class Folder:
@@ -55,12 +67,8 @@ class Folder:
                 yield row
 
     def store(self, made: Made, *, listed: bool) -> None:
-        """Write the files that are not there yet, and the row unless it is `listed` already."""
-        with Transaction() as files:
-            for name, content in made.files.items():
-                path = self._path / name
-                if not (path.is_file() and path.read_bytes() == content):
-                    files.open(path).write(content)
+        """Write any files that it brings, and its row unless it is `listed` already."""
+        write_files(self._path, made)
         if not listed:
             rows = [list(made.row)] * (made.index == 0) + [list(map(_one_line, made.row.values()))]
             self._append(csv_lines(rows).encode(), restart=made.index == 0)
@@ -124,18 +132,24 @@ def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str
 
 
 def _lock(manifest: BinaryIO, path: Path) -> None:
-    """The system drops the lock when the process ends, however it ends."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
+    """The system drops the lock when the run ends, however it ends. Its workers take a moment."""
+    for _ in range(20):
+        try:
+            return _try_lock(manifest)
+        except (BlockingIOError, PermissionError):
+            time.sleep(0.1)
+        except OSError:  # some network drives have no locks
+            return
+    raise ParticlesError(f"another run is writing to {path}; wait for it to end")
 
-            manifest.seek(2**31 - 2)  # a byte past any data, since this lock also blocks readers
-            msvcrt.locking(manifest.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
 
-            fcntl.flock(manifest, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        raise ParticlesError(f"another run is writing to {path}; wait for it to end") from None
-    except OSError:  # some network drives have no locks
-        pass
+def _try_lock(file: BinaryIO) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        file.seek(2**31 - 2)  # a byte past any data, since this lock also blocks readers
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -95,7 +95,7 @@ def make_library(
         clumps=_clumps(spheres, overlap, clump_format, density),
     )
     sieving = Sieving(job.size) if isinstance(job.size, Grading) else None
-    with workers(processes, scheduler) as run, folder.opened(path, job.to_toml()) as library:
+    with workers(path, processes, scheduler) as run, folder.opened(path, job.to_toml()) as library:
         listed, lost = 0, array("q")
         for row in library.rows():
             if listed < count and not all((path / name).is_file() for name in _files_in(row)):

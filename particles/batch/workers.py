@@ -1,34 +1,39 @@
 """Making particles here, in other processes or on a Dask cluster, and getting them back in order.
 
-Workers only compute. They return each file's bytes, and the caller writes them: so a cluster needs
-no shared disk, and a worker that dies or lingers can harm nothing.
+Processes on this machine write their own files. Dask's workers send theirs back, so a cluster needs
+no shared disk. Only the caller adds to the manifest.
 """
 
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
+from particles.batch.folder import write_files
 from particles.batch.job import Job, Made
 from particles.errors import ParticlesError, shown, warn
 from particles.sphere.threads import watching
 
 _TASK_SECONDS = 0.05
 _TASK_BYTES = 8_000_000
-_START_UP_SECONDS = 1.5  # less work than this is not worth starting a process for
+_START_UP_SECONDS = 0.5  # less work than this is not worth starting a process for
 _CONNECT_SECONDS = 15
 
 Workers = Callable[[Job, Iterator[int], int], Iterator[Made]]
 """From a job, its indices, and their number."""
 
 
-def workers(processes: int, scheduler: str | None) -> AbstractContextManager[Workers]:
-    return _on_this_machine(processes) if scheduler is None else _on_cluster(scheduler)
+def workers(folder: Path, processes: int, scheduler: str | None) -> AbstractContextManager[Workers]:
+    return _on_this_machine(processes, folder) if scheduler is None else _on_cluster(scheduler)
 
 
 def _make_here(job: Job, index: int) -> Made:
@@ -58,26 +63,39 @@ def _in_order(
         yield from pending.popleft().result()
 
 
+def _make_and_write(job: Job, folder: Path, indices: list[int]) -> list[Made]:
+    with watching(None):
+        return [write_files(folder, job.make(index)) for index in indices]
+
+
+def _pool(processes: int) -> Any:
+    import loky
+
+    # A fork starts at once, where a new interpreter takes a second; but it is safe only on Linux,
+    # and only while no other thread could be holding a lock.
+    if sys.platform == "linux" and threading.active_count() == 1:
+        start: dict[str, Any] = {"context": multiprocessing.get_context("fork")}
+    else:
+        start = {}
+    return loky.ProcessPoolExecutor(
+        processes, initializer=_follow, initargs=(os.getpid(),), **start
+    )
+
+
 @contextmanager
-def _on_this_machine(processes: int) -> Iterator[Workers]:
+def _on_this_machine(processes: int, folder: Path) -> Iterator[Workers]:
     import loky
 
     pools = []
 
     def run(job: Job, indices: Iterator[int], count: int) -> Iterator[Made]:
-        # The first particles fill numba's cache for the workers, and show how long the rest take.
+        # The first particles load the kernels for the workers, and show how long the rest take.
         for done, (made, seconds, size) in enumerate(_trial(job, indices), start=1):
             yield made
-            if processes > 1 and done > 2 and seconds * (count - done) > _START_UP_SECONDS:
-                width = min(processes, count - done)
-                settings = {"initializer": _follow, "initargs": (os.getpid(),), "env": _ONE_THREAD}
-                pools.append(loky.ProcessPoolExecutor(width, **settings))
-                yield from _in_order(
-                    lambda task: pools[0].submit(job.make_all, task),
-                    indices,
-                    size,
-                    lambda: 2 * min(processes, count),
-                )
+            if processes > 1 and done > 1 and seconds * (count - done) > _START_UP_SECONDS:
+                pools.append(_pool(min(processes, count - done)))
+                submit = partial(pools[0].submit, _make_and_write, job, folder)
+                yield from _in_order(submit, indices, size, lambda: 3 * processes)
                 return
 
     try:
@@ -92,16 +110,13 @@ def _on_this_machine(processes: int) -> Iterator[Workers]:
             pool.shutdown(kill_workers=True)
 
 
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-
-
 def _follow(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(0.5)
+            time.sleep(0.1)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

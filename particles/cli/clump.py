@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     with Transaction() as files:
         for path in args.output:
             clump_files.write(fitted.centres, fitted.radii, mass, path, files, density)
-    moments = (density * mass.volume * mass.principal()[0]).tolist()
+    moments = (density * mass.volume * mass.principal[0]).tolist()
     if args.json:
         scores = {key: getattr(fitted, key) for key in ("overlap", "volume_error", "inertia_error")}
         true = {"mass": density * mass.volume, "principal_inertia": moments}

@@ -55,11 +55,14 @@ class _Progress:
         from rich.progress import Progress
 
         if self._bar is None:
-            self._bar = Progress(console=Console(stderr=True), transient=True)
+            self._bar = Progress(console=Console(stderr=True), transient=True, auto_refresh=False)
             self._bar.add_task("")
             self._bar.start()
         task = self._bar.task_ids[0]
         self._bar.update(task, description=escape(label), completed=done, total=total)
+        # Drawn from here, since a thread of its own would keep a batch from forking.
+        self._bar.refresh()
+        self._due = time.monotonic() + 0.1
 
     def close(self) -> None:
         bar, self._bar = self._bar, None

@@ -73,7 +73,7 @@ def clump(mesh: Mesh, *, spheres: int | None = None, overlap: float | None = Non
     """
     most, goal = checked_goal(spheres, overlap)
     body = solid(mesh)
-    mass, axes = body.mass, body.mass.principal()[1]
+    mass, axes = body.mass, body.mass.principal[1]
     unit = np.cbrt(3 * mass.volume / (4 * np.pi))
     vertices = turned(body.vertices - mass.centroid, axes / unit)
     lines = _lines(vertices, body.faces)
@@ -98,7 +98,7 @@ def clump(mesh: Mesh, *, spheres: int | None = None, overlap: float | None = Non
         warn(f"{most} spheres reach an overlap of {found.overlap:.3f}, short of {goal:g}")
     result = result[np.argsort(-result[:, 3])]
     volume_ratio = found.mass.volume * unit**3 / mass.volume
-    errors = volume_ratio * found.mass.principal()[0] * unit**2 / mass.principal()[0] - 1
+    errors = volume_ratio * found.mass.principal[0] * unit**2 / mass.principal[0] - 1
     return Clump(
         centres=frozen(turned(result[:, :3] * unit, axes.T) + mass.centroid),
         radii=frozen(result[:, 3] * unit),

@@ -45,7 +45,7 @@ def _numbers(values: Iterable[float], separator: str = " ") -> str:
 
 def _molecule(centres: Floats, radii: Floats, mass: MassProperties, density: float) -> list[str]:
     """In the principal frame: LAMMPS and its manual differ on the order of the other terms."""
-    moments, axes = mass.principal()
+    moments, axes = mass.principal
     total = density * mass.volume
     sections = {
         "Coords": turned(centres - mass.centroid, axes),

@@ -92,7 +92,7 @@ def _closest_on_face(p: _Point, a: _Point, b: _Point, c: _Point) -> _Point:
 
 @kernel
 def _find_closest(points: Floats, faces: Integers, closest: Singles) -> None:
-    """Fill rows of (x, y, z, squared distance) within a voxel of each face's box."""
+    """Fill rows of (x, y, z, squared distance) within `_MARGIN` voxels of each face's box."""
     for face in range(len(faces)):
         first, second, third = (
             points[faces[face, 0]],
@@ -101,9 +101,9 @@ def _find_closest(points: Floats, faces: Integers, closest: Singles) -> None:
         )
         a, b = (first[0], first[1], first[2]), (second[0], second[1], second[2])
         c = third[0], third[1], third[2]
-        for i in range(int(min(a[0], b[0], c[0])), int(max(a[0], b[0], c[0])) + 2):
-            for j in range(int(min(a[1], b[1], c[1])), int(max(a[1], b[1], c[1])) + 2):
-                for k in range(int(min(a[2], b[2], c[2])), int(max(a[2], b[2], c[2])) + 2):
+        for i in range(int(min(a[0], b[0], c[0])) - 1, int(max(a[0], b[0], c[0])) + 3):
+            for j in range(int(min(a[1], b[1], c[1])) - 1, int(max(a[1], b[1], c[1])) + 3):
+                for k in range(int(min(a[2], b[2], c[2])) - 1, int(max(a[2], b[2], c[2])) + 3):
                     here = float(i), float(j), float(k)
                     point = _closest_on_face(here, a, b, c)
                     squared = _dot(_minus(here, point), _minus(here, point))

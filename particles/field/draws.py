@@ -11,7 +11,7 @@ import numpy as np
 
 from particles.errors import integer
 from particles.sphere.arrays import Floats, Integers, Singles
-from particles.sphere.jit import kernel
+from particles.sphere.jit import helper, kernel
 from particles.sphere.table import Table, order_starts
 from particles.sphere.threads import run, spans
 
@@ -55,6 +55,14 @@ def normal_table(key: np.uint64, degree: int, threads: int | None) -> Table:
     return Table(values, degree)
 
 
+@helper
+def small_sine(a: np.float32) -> np.float32:
+    """sin a for |a| ≤ π/2, to float32's precision."""
+    single, a2 = np.float32, a * a
+    high = single(-1 / 5040) + a2 * (single(1 / 362880) + a2 * single(-1 / 39916800))
+    return a + a * a2 * (single(-1 / 6) + a2 * (single(1 / 120) + a2 * high))
+
+
 @kernel
 def _draw_orders(
     key: np.uint64, first: int, last: int, starts: Integers, bits: Integers, values: Singles
@@ -86,8 +94,7 @@ def _draw_orders(
             # The angle is 2a + π, with a in [-π/2, π/2).
             a = single(np.int32(bits[1, i] - 0x800000)) * single(np.pi / 2**24)
             a2 = a * a
-            sine = single(-1 / 5040) + a2 * (single(1 / 362880) + a2 * single(-1 / 39916800))
-            sine = a + a * a2 * (single(-1 / 6) + a2 * (single(1 / 120) + a2 * sine))
+            sine = small_sine(a)
             cosine = single(1 / 40320) + a2 * (single(-1 / 3628800) + a2 * single(1 / 479001600))
             cosine = single(1 / 24) + a2 * (single(-1 / 720) + a2 * cosine)
             cosine = single(1) + a2 * (single(-1 / 2) + a2 * cosine)

@@ -1,5 +1,7 @@
 """The mean shape."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,10 +22,10 @@ def checked_axes(axes: Any) -> tuple[float, float, float]:
     return a, b, c
 
 
-def ellipsoid(axes: tuple[float, float, float], sites: Sites) -> Floats:
+def ellipsoid(axes: Sequence[float], sites: Sites) -> Floats:
     """The radial function of the ellipsoid with these ratios and the unit sphere's volume."""
-    ratios = np.array(axes) / max(axes)
-    a, b, c = (np.cbrt(ratios.prod()) / ratios) ** 2
+    mean = math.prod(axis ** (1 / 3) for axis in axes)
+    a, b, c = ((mean / axis) ** 2 if len(set(axes)) > 1 else 1.0 for axis in axes)
     # x² + y² + z² = 1 removes one term, or two for a spheroid, which then varies by ring alone.
     squares = b + (c - b) * sites.z**2 if b != c else np.asarray(b)
     if a != b:

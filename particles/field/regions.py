@@ -3,9 +3,10 @@
 import numpy as np
 
 from particles.errors import ParticlesError
-from particles.field.draws import stream, uniforms
+from particles.field.draws import small_sine, stream, uniforms
 from particles.field.scope import Scope
-from particles.sphere.arrays import Floats
+from particles.sphere.arrays import Floats, Singles
+from particles.sphere.jit import kernel
 from particles.sphere.threads import run, spans
 
 _PATCH_WAVES = 24
@@ -54,16 +55,29 @@ def patches(scope: Scope, size: float = 60, index: float = 0) -> Floats:
     draws = uniforms(stream(scope.seed, f"patches/{int(index)}"), _PATCH_WAVES, 4)
     z, turn = 2 * draws[:, 0] - 1, 2 * np.pi * draws[:, 1]
     axes = np.array([np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z])
-    waves = (axes * (0.6 + 0.8 * draws[:, 2]) * 180 / size).astype(np.float32)
-    phases = (2 * np.pi * draws[:, 3:]).astype(np.float32)
+    # In turns, so that whole periods drop out by rounding.
+    waves = np.c_[(axes * (0.6 + 0.8 * draws[:, 2]) * (90 / np.pi / size)).T, draws[:, 3]]
     points = scope.sites.xyz.reshape(-1, 3)
     values = np.empty(len(points))
 
     def add_waves(part: slice) -> None:
-        angles = np.einsum("iw,ip->wp", waves, points[part].T.astype(np.float32, order="C"))
-        angles += phases
-        gaussian = np.cos(angles, out=angles).sum(axis=0) * (2 / _PATCH_WAVES) ** 0.5
-        values[part] = 0.5 + 0.5 * np.tanh(1.5 * gaussian)
+        sums = np.zeros(part.stop - part.start, np.float32)
+        _add_waves(
+            points[part].T.astype(np.float32, order="C"), waves.astype("f4", order="C"), sums
+        )
+        values[part] = 0.5 + 0.5 * np.tanh(sums * (1.5 * (2 / _PATCH_WAVES) ** 0.5))
 
-    run(add_waves, spans(len(points), 8192), scope.threads)
+    run(add_waves, spans(len(points), 2**15), scope.threads)
     return values.reshape(scope.sites.shape)
+
+
+@kernel
+def _add_waves(points: Singles, waves: Singles, sums: Singles) -> None:
+    xs, ys, zs = points[0], points[1], points[2]
+    for wave in range(len(waves)):
+        a, b, c, phase = waves[wave, 0], waves[wave, 1], waves[wave, 2], waves[wave, 3]
+        for p in range(len(sums)):
+            turns = a * xs[p] + b * ys[p] + c * zs[p] + phase
+            sums[p] += small_sine(
+                np.float32(2 * np.pi) * (np.float32(0.25) - abs(turns - np.rint(turns)))
+            )

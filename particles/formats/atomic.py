@@ -18,9 +18,10 @@ PARTIAL_SUFFIX = ".partial"
 _DESCRIPTORS = Path("/proc/self/fd")
 
 
-def check_output(path: PathLike) -> None:
+def check_output(path: PathLike) -> Path:
+    """Refuse a file that could not be written. Returns the path, or where it points if a link."""
     try:
-        target = Path(os.path.realpath(path))
+        target = Path(path).resolve() if Path(path).is_symlink() else Path(path)
         if not target.parent.is_dir():
             cause = f"the folder {Path(path).parent} does not exist; create it first"
         elif target.exists() and not target.is_file():
@@ -30,8 +31,8 @@ def check_output(path: PathLike) -> None:
         elif target.exists() and not os.access(target, os.W_OK):
             cause = "the file is read-only"
         else:
-            return
-    except (OSError, ValueError) as error:
+            return target
+    except (OSError, ValueError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or str(error)
     raise ParticlesError(f"cannot write {path}: {cause}")
 
@@ -96,9 +97,8 @@ class Transaction:
 
     def open(self, path: PathLike) -> BinaryIO:
         """A file to write to, which the transaction closes. The first opened is named last."""
-        check_output(path)
         self._current = path
-        self._staged.append(_Staged.beside(Path(os.path.realpath(path))))
+        self._staged.append(_Staged.beside(check_output(path)))
         return self._staged[-1].file
 
     def __enter__(self) -> "Transaction":

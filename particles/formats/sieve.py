@@ -79,15 +79,12 @@ def _split(sheet: Sheet) -> tuple[list[str], _Rows]:
     if max(numbers.values(), default=0) < 2:
         raise ParticlesError("no row holds a size and a percent passing")
     last = max(line for line in rows if numbers[line] > 1)
-    # The heading is the last row of several words; lines of sample details may come before it.
-    wordy = [
-        line
-        for line, row in rows.items()
-        if line < last and not numbers[line] and sum(map(bool, row)) > 1
-    ]
-    first = min(
-        line for line in rows if line > max(wordy, default=0) and (wordy or numbers[line] > 1)
-    )
+    # Lines of sample details may come first; the table starts where numbers outnumber words.
+    filled = {line: sum(map(bool, row)) for line, row in rows.items()}
+    paired = [line for line in rows if numbers[line] > 1]
+    start = next((line for line in paired if 2 * numbers[line] > filled[line]), paired[0])
+    wordy = [line for line in rows if line < start and not numbers[line] and filled[line] > 1]
+    first = min(line for line in rows if line > wordy[-1]) if wordy else start
     headers = [
         " ".join(rows[line][column] for line in wordy[-2:]).lower() for column in range(width)
     ]

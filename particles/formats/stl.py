@@ -2,7 +2,6 @@
 
 import re
 import struct
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +16,7 @@ from particles.mesh import Mesh
 from particles.mesh.topology import weld
 from particles.sphere.arrays import Array, Floats, Integers, Singles
 from particles.sphere.jit import kernel
+from particles.sphere.threads import run
 
 _FACET = np.dtype([("numbers", "<f4", 12), ("colour", "<u2")])
 _HEADER = b"Made by particles".ljust(80, b"\0")
@@ -42,17 +42,17 @@ def write(mesh: Mesh, output: Output) -> None:
         )
         return format_rows(_TEXT, records["numbers"]) if output.ascii else records.view(np.uint8)
 
-    file = output.open()
-    with ThreadPoolExecutor(1) as pool:
-        wanted = output.sidecar and (mesh.point_data or mesh.recipe)
-        extras = pool.submit(_sidecar, mesh) if wanted else None
-        file.write(
-            b"solid particle\n" if output.ascii else _HEADER + struct.pack("<I", len(mesh.faces))
-        )
+    def write_facets() -> None:
+        count = struct.pack("<I", len(mesh.faces))
+        file.write(b"solid particle\n" if output.ascii else _HEADER + count)
         output.stream(file, len(mesh.faces), facets)
         file.write(b"endsolid particle\n" if output.ascii else b"")
-        if extras:
-            output.files.open(sidecar.path_for(output.path)).write(extras.result())
+
+    file, jobs = output.open(), [write_facets]
+    if output.sidecar and (mesh.point_data or mesh.recipe):
+        beside = output.files.open(sidecar.path_for(output.path))
+        jobs.append(lambda: beside.writelines([_sidecar(mesh)]))
+    run(lambda job: job(), jobs, output.threads)
 
 
 def _sidecar(mesh: Mesh) -> bytes:

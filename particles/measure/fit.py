@@ -131,14 +131,14 @@ def _specimen(survey: Survey, *, turn: bool) -> tuple[_Specimen, Survey]:
         raise ParticlesError(f"{survey.no_radii}; a model needs one radius in each direction")
     axes = np.ones(3)
     if turn:
-        frame = body.mass.principal()[1]
+        frame = body.mass.principal[1]
         survey = Survey(Mesh(turned(body.vertices, frame), body.faces), survey.threads)
         axes = np.sqrt(np.diag(frame @ body.mass.spread @ frame.T))
     scan = survey.scan
     rays = scan.hits.interpolate(scan.radii)
     rays[np.isnan(rays)] = 1
     shape = np.broadcast_to(
-        _ellipsoid(axes, RingSites(*rays.shape)), (len(rays) + 2, rays.shape[1])
+        ellipsoid(axes.tolist(), RingSites(*rays.shape)), (len(rays) + 2, rays.shape[1])
     )
     table = analyze(rays / shape[1:-1], scan.degree, survey.threads)
     mean = float(table.values[0, 0]) / np.sqrt(4 * np.pi)
@@ -148,11 +148,6 @@ def _specimen(survey: Survey, *, turn: bool) -> tuple[_Specimen, Survey]:
     lengths = extents(body.vertices, body.mass) / radius
     law = None if survey.no_dimension else survey.law
     return _Specimen(float(radius), axes / np.cbrt(axes.prod()), lengths, spectrum, law), survey
-
-
-def _ellipsoid(axes: Floats, sites: RingSites) -> Floats:
-    a, b, c = axes.tolist()
-    return ellipsoid((a, b, c), sites)
 
 
 def _broad_shape(specimens: list[_Specimen], first: int) -> tuple[dict[str, Any], str]:

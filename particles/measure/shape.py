@@ -11,12 +11,12 @@ from particles.sphere.jit import kernel
 
 def extents(vertices: Floats, mass: MassProperties) -> Floats:
     """The long, intermediate and short axis: caliper lengths along the principal axes."""
-    along = np.einsum("ai,vi->av", mass.principal()[1], vertices, order="C")
+    along = mass.principal[1] @ vertices.T
     return np.sort(np.ptp(along, axis=1))[::-1]
 
 
 def solid_descriptors(vertices: Floats, mass: MassProperties) -> dict[str, Any]:
-    moments, axes = mass.principal()
+    moments, axes = mass.principal
     diameter = float(np.cbrt(6 * mass.volume / np.pi))
     long, middle, short = extents(vertices, mass).tolist()
     return {
@@ -44,25 +44,30 @@ def convexity(vertices: Floats, mass: MassProperties) -> float:
 def roughness(vertices: Floats, faces: Integers, mass: MassProperties) -> float:
     """The RMS radial distance, over directions, from the ellipsoid of like inertia and volume."""
     # That ellipsoid is xᵀ S⁻¹ x = constant, where S is the solid's covariance.
-    scale = np.cbrt(4 * np.pi / 3 * np.sqrt(np.linalg.det(mass.spread)) / mass.volume) ** 2
-    offsets = vertices - mass.centroid
-    form = np.einsum(
-        "vi,vi->v", np.einsum("ij,vj->vi", np.linalg.inv(mass.spread), offsets), offsets
-    )
-    radii = np.sqrt(np.einsum("vi,vi->v", offsets, offsets)) + 1e-300
-    gaps = radii - radii / np.sqrt(scale * form + 1e-300)
-    return float(np.sqrt(max(0, _mean_over_directions(offsets / radii[:, None], faces, gaps**2))))
+    moments, axes = mass.principal
+    spreads = np.sqrt(moments.sum() / 2 - moments)
+    semi_axes = spreads * np.cbrt(3 * mass.volume / (4 * np.pi * spreads.prod()))
+    local = (vertices - mass.centroid) @ axes.T
+    return float(np.sqrt(max(0, _mean_square_gap(local, faces, semi_axes, np.empty(len(local))))))
 
 
 @kernel
-def _mean_over_directions(points: Floats, faces: Integers, values: Floats) -> float:
+def _mean_square_gap(points: Floats, faces: Integers, semi_axes: Floats, gaps: Floats) -> float:
+    """It leaves `points` scaled to unit length."""
+    for v in range(len(points)):
+        square = form = 1e-300
+        for i in range(3):
+            square, form = square + points[v, i] ** 2, form + (points[v, i] / semi_axes[i]) ** 2
+        gaps[v], shrink = square * (1 - 1 / np.sqrt(form)) ** 2, 1 / np.sqrt(square)
+        for i in range(3):
+            points[v, i] *= shrink
     weighted = whole = 0.0
     for face in range(len(faces)):
-        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+        a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
         angle = 0.0  # the triple product, which is nearly twice a small face's solid angle
         for i in range(3):
             j, k = (i + 1) % 3, (i + 2) % 3
             angle += points[a, i] * (points[b, j] * points[c, k] - points[b, k] * points[c, j])
-        weighted += angle * (values[a] + values[b] + values[c]) / 3
+        weighted += angle * (gaps[a] + gaps[b] + gaps[c])
         whole += angle
-    return weighted / whole
+    return weighted / (3 * whole)

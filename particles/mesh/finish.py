@@ -17,7 +17,7 @@ FINEST_EDGE = 0.1  # mm
 
 def turned(points: Floats, axes: Floats) -> Floats:
     """The points' coordinates along the rows of `axes`."""
-    return np.asarray(np.einsum("ai,vi->va", axes, points, order="C"))
+    return np.asarray(points @ axes.T)
 
 
 def align(mesh: Mesh) -> Mesh:
@@ -26,7 +26,7 @@ def align(mesh: Mesh) -> Mesh:
     The result has no recipe; `Particle.mesh(align=True)` keeps it.
     """
     mass = solid(mesh).mass
-    vertices = turned(mesh.vertices - mass.centroid, mass.principal()[1])
+    vertices = turned(mesh.vertices - mass.centroid, mass.principal[1])
     return replace(mesh, vertices=vertices, recipe=None)
 
 
@@ -34,7 +34,7 @@ def finish(mesh: Mesh, *, size: float | None, flat_base: bool, align: bool) -> M
     """Align, flatten and scale, in that order, a mesh that is star-shaped about the origin."""
     if align:
         mass = mass_properties(mesh.vertices, mesh.faces)
-        axes = mass.principal()[1]
+        axes = mass.principal[1]
         # The flat base needs the star's centre, and sets the origin itself.
         centred = mesh.vertices if flat_base else mesh.vertices - mass.centroid
         mesh = replace(mesh, vertices=turned(centred, axes))

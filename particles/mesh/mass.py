@@ -1,6 +1,7 @@
 """Volume, area, centroid and inertia of a closed mesh of uniform density."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,52 +23,49 @@ class MassProperties:
         """The inertia tensor about the centroid, per unit mass."""
         return np.asarray(np.trace(self.spread) * np.eye(3) - self.spread)
 
+    @cached_property
     def principal(self) -> tuple[Floats, Floats]:
         """The principal moments per unit mass, ascending, and their right-handed axes as rows."""
         moments, columns = np.linalg.eigh(self.inertia)
         axes = columns.T
         # An eigenvector's sign is arbitrary: fix it, so that every machine gives the same frame.
         axes *= np.sign(axes[np.arange(3), np.abs(axes).argmax(axis=1)])[:, None]
-        axes[2] = np.cross(axes[0], axes[1])
+        axes[2] *= np.sign(np.linalg.det(axes))
         return moments, axes
 
 
 def mass_properties(vertices: Floats, faces: Integers) -> MassProperties:
     # Tetrahedra from a point on the mesh, so that one far from the origin loses no digits.
-    apex = vertices[faces[0, 0]].copy()
-    first, second = np.zeros(3), np.zeros((3, 3))
-    volume, area = _integrate(vertices, faces, apex, np.empty((4, 3)), first, second)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a flat mesh has no centroid
-        offset = first / volume
-        return MassProperties(
-            volume, area, apex + offset, second / volume - np.outer(offset, offset)
-        )
+    apex = vertices[faces[0, 0]]
+    volume, area, x, y, z, xx, yy, zz, xy, xz, yz = _integrate(vertices, faces, *apex.tolist())
+    scale = 1 / volume if volume else np.nan  # a flat mesh has no centroid
+    offset = np.array([x, y, z]) * (scale / 4)
+    second = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]) * (scale / 20)
+    return MassProperties(volume / 6, area / 2, apex + offset, second - offset * offset[:, None])
 
 
 @kernel
 def _integrate(
-    vertices: Floats, faces: Integers, apex: Floats, v: Floats, first: Floats, second: Floats
-) -> tuple[float, float]:
-    """Sum the signed tetrahedra (apex, a, b, c), using `v` for a, b, c and s = a + b + c.
-
-    Each adds V s / 4 to `first`, and V (aaᵀ + bbᵀ + ccᵀ + ssᵀ) / 20 to `second`.
-    """
-    volume = area = 0.0
+    vertices: Floats, faces: Integers, x0: float, y0: float, z0: float
+) -> tuple[float, ...]:
+    """Over the tetrahedra (apex, a, b, c), with v = 6·volume and s = a + b + c, the sums of v, of
+    2·area, of v s, and of v (aaᵀ + bbᵀ + ccᵀ + ssᵀ)."""
+    volume = area = x = y = z = xx = yy = zz = xy = xz = yz = 0.0
     for face in range(len(faces)):
-        for i in range(3):
-            for corner in range(3):
-                v[corner, i] = vertices[faces[face, corner], i] - apex[i]
-            v[3, i] = v[0, i] + v[1, i] + v[2, i]
-        ux, uy, uz = v[1, 0] - v[0, 0], v[1, 1] - v[0, 1], v[1, 2] - v[0, 2]
-        wx, wy, wz = v[2, 0] - v[0, 0], v[2, 1] - v[0, 1], v[2, 2] - v[0, 2]
-        nx, ny, nz = uy * wz - uz * wy, uz * wx - ux * wz, ux * wy - uy * wx
-        part = (v[0, 0] * nx + v[0, 1] * ny + v[0, 2] * nz) / 6
-        volume += part
-        area += np.sqrt(nx * nx + ny * ny + nz * nz) / 2
-        for i in range(3):
-            first[i] += 0.25 * part * v[3, i]
-            for j in range(3):
-                second[i, j] += (0.05 * part) * (
-                    v[0, i] * v[0, j] + v[1, i] * v[1, j] + v[2, i] * v[2, j] + v[3, i] * v[3, j]
-                )
-    return volume, area
+        a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
+        ax, ay, az = vertices[a, 0] - x0, vertices[a, 1] - y0, vertices[a, 2] - z0
+        bx, by, bz = vertices[b, 0] - x0, vertices[b, 1] - y0, vertices[b, 2] - z0
+        cx, cy, cz = vertices[c, 0] - x0, vertices[c, 1] - y0, vertices[c, 2] - z0
+        nx = (by - ay) * (cz - az) - (bz - az) * (cy - ay)
+        ny = (bz - az) * (cx - ax) - (bx - ax) * (cz - az)
+        nz = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
+        v, sx, sy, sz = ax * nx + ay * ny + az * nz, ax + bx + cx, ay + by + cy, az + bz + cz
+        volume, area = volume + v, area + np.sqrt(nx * nx + ny * ny + nz * nz)
+        x, y, z = x + v * sx, y + v * sy, z + v * sz
+        xx += v * (ax * ax + bx * bx + cx * cx + sx * sx)
+        yy += v * (ay * ay + by * by + cy * cy + sy * sy)
+        zz += v * (az * az + bz * bz + cz * cz + sz * sz)
+        xy += v * (ax * ay + bx * by + cx * cy + sx * sy)
+        xz += v * (ax * az + bx * bz + cx * cz + sx * sz)
+        yz += v * (ay * az + by * bz + cy * cz + sy * sz)
+    return volume, area, x, y, z, xx, yy, zz, xy, xz, yz

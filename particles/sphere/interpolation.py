@@ -20,6 +20,8 @@ HALO = WIDTH // 2
 OVERSAMPLING = 1.5
 _SHAPE = 0.98 * np.pi * WIDTH * (1 - 0.5 / OVERSAMPLING)
 _TERMS = 10
+_BATCH = 64
+_LARGEST_BY_MATRIX = 100  # up to this degree, one product costs less than two transforms
 
 
 def _window_transform(frequency: Floats) -> Floats:
@@ -44,29 +46,35 @@ class FineGrid:
         self.coarse_rings: int = scipy.fft.next_fast_len(degree + 1, real=True)
         self.nlat: int = scipy.fft.next_fast_len(int(OVERSAMPLING * degree) + WIDTH, real=True)
         self.nlon = 2 * self.nlat
-        self._boost = 1 / _window_transform(np.arange(degree + 1) * (np.pi / self.nlat))
+        frequencies = np.arange(degree + 1) * (np.pi / self.nlat)
+        self._boost = (1 / _window_transform(frequencies)).astype(np.float32)
+        self._matrices = None
+        if degree <= _LARGEST_BY_MATRIX:
+            identity = np.eye(self.coarse_rings, dtype=np.float32)
+            self._matrices = [self._resample(identity, odd) for odd in (0, 1)]
 
     def refine(self, phases: Array, first_order: int, fine: Array) -> None:
         """Take [order, channel, coarse ring] to the fine rings, with `HALO` more over each pole."""
-        degree = len(self._boost) - 1
         for start in range(min(2, len(phases))):
-            # Over a pole, an even order is a cosine series in θ, and an odd one a sine series.
-            odd = (first_order + start) % 2
-            transform = scipy.fft.dst if odd else scipy.fft.dct
-            part, target = phases[start::2], fine[start::2]
-            coarse = part.view(np.float32).reshape(*part.shape, 2).swapaxes(-1, -2)
-            series = transform(coarse, type=2, norm="forward")[..., : degree + 1 - odd]
-            boost = self._boost[first_order + start :: 2][: len(part), None] * self._boost[odd:]
-            padded = np.zeros((*series.shape[:-1], self.nlat), np.float32)
-            np.multiply(
-                series, boost.astype(np.float32)[:, None, None], out=padded[..., : degree + 1 - odd]
-            )
-            rings = transform(padded, type=3, overwrite_x=True)
-            inner = target[..., HALO:-HALO]
-            inner.real, inner.imag = rings[:, :, 0], rings[:, :, 1]
-            sign = -1 if odd else 1
-            target[..., :HALO] = sign * inner[..., HALO - 1 :: -1]
-            target[..., -HALO:] = sign * inner[..., : -HALO - 1 : -1]
+            part, odd = phases[start::2], (first_order + start) % 2
+            boost = self._boost[first_order + start :: 2][: len(part), None, None]
+            coarse = np.empty((len(part), 2, *part.shape[1:]), np.float32)
+            np.multiply(part.real, boost, out=coarse[:, 0])
+            np.multiply(part.imag, boost, out=coarse[:, 1])
+            rings = coarse @ self._matrices[odd] if self._matrices else self._resample(coarse, odd)
+            fine[start::2].real, fine[start::2].imag = rings[:, 0], rings[:, 1]
+
+    def _resample(self, coarse: Singles, odd: int) -> Singles:
+        """Over a pole, an even order is a cosine series in θ, and an odd one a sine series."""
+        transform, boost = scipy.fft.dst if odd else scipy.fft.dct, self._boost[odd:]
+        series = transform(coarse, type=2, norm="forward")[..., : len(boost)]
+        rings = np.zeros((*series.shape[:-1], self.nlat + 2 * HALO), np.float32)
+        inner, sign = rings[..., HALO:-HALO], -1 if odd else 1
+        np.multiply(series, boost, out=inner[..., : len(boost)])
+        inner[...] = transform(inner, type=3, overwrite_x=True)
+        rings[..., :HALO] = sign * inner[..., HALO - 1 :: -1]
+        rings[..., -HALO:] = sign * inner[..., : -HALO - 1 : -1]
+        return rings
 
     def rows_between(self, low: float, high: float) -> slice:
         """The rows of `refine`'s result that the polar angles in [low, high] draw on."""
@@ -99,9 +107,6 @@ class FineGrid:
             np.empty(_BATCH, np.int64),
             field,
         )
-
-
-_BATCH = 64
 
 
 @kernel

@@ -16,6 +16,7 @@ The recurrence runs in float64 on `BLOCK` rings at once, and leaves float32 valu
 fits the first-level cache. Each channel then sums the tile in registers.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -47,9 +48,9 @@ PREVIOUS, CURRENT, OWED, SQUARE = range(4)
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    start = -raw.__array_interface__["data"][0] % 64
     return np.ndarray(shape, dtype, raw, start)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
@@ -97,11 +98,16 @@ def _add_on_rings(
     run(fourier, spans(nrings, rows), threads, "Summing along rings")
 
 
+@lru_cache(maxsize=8)
+def _oversampled(degree: int) -> tuple[FineGrid, Rings]:
+    fine = FineGrid(degree)
+    return fine, Rings(ring_angles(fine.coarse_rings), degree)
+
+
 def _add_anywhere(
     table: Table, channels: Channels, sites: FreeSites, field: Singles, threads: int | None
 ) -> None:
-    fine = FineGrid(channels.degree)
-    rings = Rings(ring_angles(fine.coarse_rings), channels.degree)
+    fine, rings = _oversampled(channels.degree)
     count = len(channels.gains)
     phases = np.empty((channels.degree + 1, count, fine.nlat + 2 * HALO), np.complex64)
     key = np.broadcast_to(channels.key, sites.shape)

@@ -5,6 +5,7 @@ Legendre function, Y_n0 = P̄_n0, Y_nm = √2 P̄_nm cos(mφ) and Y_n,-m = √2 
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class Table:
         return coefficients
 
 
+@lru_cache(maxsize=32)
 def order_starts(degree: int) -> Integers:
     """The first row of each order, and then the number of rows."""
     orders = np.arange(degree + 2)

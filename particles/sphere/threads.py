@@ -52,28 +52,33 @@ def run(
 
     How the work is cut into tasks never depends on `threads`, so neither does the result.
     """
+    if len(tasks) == 1:
+        work(tasks[0])
+        return
     pending = enumerate(tasks)
     lock = threading.Lock()
     failures: list[BaseException] = []
 
-    def drain() -> None:
+    def take() -> tuple[int, _Task] | None:
+        with lock:
+            return None if failures else next(pending, None)
+
+    def drain(taken: tuple[int, _Task] | None = None) -> None:
         try:
-            while not failures:
-                with lock:
-                    taken = next(pending, None)
-                if taken is None:
-                    return
+            while taken := taken or take():
                 if label:
                     report(label, taken[0], len(tasks))
                 work(taken[1])
+                taken = None
         except BaseException as failure:  # Ctrl-C too: the other threads must stop
             failures.append(failure)
 
     extra = min(thread_count(threads), len(tasks)) - 1
     workers = [threading.Thread(target=drain) for _ in range(extra)]
+    first = take()  # the caller's, so that its own progress is seen
     for worker in workers:
         worker.start()
-    drain()
+    drain(first)
     for worker in workers:
         worker.join()
     if failures:

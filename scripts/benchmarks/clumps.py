@@ -1,7 +1,7 @@
 """Sphere clumps, against clump-python and multisphere.
 
 Each peer is tried at several settings. It is credited with its best overlap and, separately, with
-its shortest time among the settings that come within 0.02 of that. One judge scores all: a lattice of
+its shortest time among those that come within 0.02 of that. One judge scores all: a lattice of
 points, sorted into inside and outside by VTK.
 
 Set PARTICLES_SCANS to a folder with kleopatra.obj (NASA PDS radar model) for the last rows.

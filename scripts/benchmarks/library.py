@@ -1,4 +1,7 @@
-"""A library of STL grains, against a loop of ducc0 and trimesh."""
+"""A library of STL grains, against a loop of ducc0 and trimesh.
+
+Threads only slow ducc0 at this size, so the loop uses one core. The other rows are core for core.
+"""
 
 import csv
 import shutil
@@ -65,16 +68,15 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "library")
         tidy = partial(shutil.rmtree, folder, ignore_errors=True)
-        for processes in sorted({1, THREADS}):
-            options = {"count": COUNT, "threads": processes, "sidecar": False}
-            ours = partial(particles.make_library, RECIPE, folder, **options)
-            times = race(
-                ours, partial(_spread_loop, folder, processes), rounds=3, warm=False, tidy=tidy
-            )
-            work = (
-                f"{COUNT:,} STL grains at icosphere:4, on {processes} core{'s' * (processes > 1)}"
-            )
-            yield faster(work, times[0], "ducc0 and trimesh", times[1], 3)
+        ours = partial(particles.make_library, RECIPE, folder, count=COUNT, sidecar=False)
+        theirs = [partial(_spread_loop, folder, processes) for processes in (1, THREADS)]
+        alone, together, loop, pooled = race(
+            partial(ours, threads=1), ours, *theirs, rounds=3, tidy=tidy
+        )
+        work = f"{COUNT:,} STL grains at icosphere:4"
+        yield faster(work, together, "a loop of ducc0 and trimesh", loop, 3)
+        yield faster("The same, on one core", alone, "that loop", loop)
+        yield faster("The same, on all cores", together, "that loop in a process pool", pooled)
         peaks = []
         for count in (COUNT, 10 * COUNT):
             tidy()

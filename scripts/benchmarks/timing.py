@@ -54,6 +54,7 @@ def race(
     """The best time of each job. They take turns, so that a busy moment hits all alike."""
     best = [float("inf")] * len(jobs)
     for job in jobs if warm else ():
+        tidy()
         job()
     for _ in range(rounds):
         for index, job in enumerate(jobs):

@@ -12,7 +12,7 @@ def test_mass_properties_match_trimesh_even_far_from_the_origin(rock):
     assert (ours.volume, ours.area) == pytest.approx((theirs.volume, theirs.area), rel=1e-8)
     np.testing.assert_allclose(ours.centroid - 1e6, theirs.center_mass, atol=1e-8)
     np.testing.assert_allclose(ours.inertia * ours.volume, theirs.moment_inertia, atol=1e-8)
-    moments, axes = ours.principal()
+    moments, axes = ours.principal
     np.testing.assert_allclose(axes @ ours.inertia @ axes.T, np.diag(moments), atol=1e-12)
     assert np.linalg.det(axes) == pytest.approx(1)
 
