@@ -1,6 +1,4 @@
-import sys
-
-from particles.cli import main
+from particles.cli import command
 
 if __name__ == "__main__":
-    sys.exit(main())
+    command()

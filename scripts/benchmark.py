@@ -3,7 +3,17 @@
 import argparse
 from importlib import import_module
 
-SECTIONS = ("field", "files", "measuring", "clumps", "library", "sizes")
+SECTIONS = (
+    "field",
+    "others",
+    "kernel",
+    "files",
+    "process",
+    "measuring",
+    "clumps",
+    "library",
+    "sizes",
+)
 
 
 def main() -> None:

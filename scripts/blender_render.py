@@ -17,7 +17,7 @@ import bpy
 import numpy as np
 
 # From smooth to rough: wet slate, grey, ochre, pale sandstone.
-COLOURS = ((0.018, 0.05, 0.09), (0.1, 0.13, 0.15), (0.5, 0.2, 0.055), (0.75, 0.52, 0.26))
+COLOURS = ((0.02, 0.04, 0.065), (0.085, 0.095, 0.1), (0.27, 0.12, 0.045), (0.5, 0.36, 0.21))
 
 
 def load(path: Path) -> bpy.types.Object:
@@ -80,16 +80,16 @@ def stage(width: float) -> None:
     scene = bpy.context.scene
     bpy.ops.mesh.primitive_plane_add(size=200)
     floor = bpy.data.materials.new("floor")
-    floor.diffuse_color = (0.03, 0.033, 0.04, 1)
+    floor.diffuse_color = (0.012, 0.013, 0.016, 1)
     if floor.node_tree:
         floor.node_tree.nodes["Principled BSDF"].inputs[
             "Base Color"
         ].default_value = floor.diffuse_color
-        floor.node_tree.nodes["Principled BSDF"].inputs["Roughness"].default_value = 0.8
+        floor.node_tree.nodes["Principled BSDF"].inputs["Specular IOR Level"].default_value = 0
     bpy.context.object.data.materials.append(floor)
     # (tilt from the zenith, heading, strength, colour): a low warm key, a cool rim and a fill.
     suns = (
-        (58, -58, 4.6, (1, 0.93, 0.84)),
+        (50, -72, 5.2, (1, 0.93, 0.84)),
         (62, 140, 2.2, (0.6, 0.75, 1)),
         (60, 40, 0.5, (1, 1, 1)),
     )
@@ -99,7 +99,7 @@ def stage(width: float) -> None:
         )
         light = bpy.context.object.data
         light.energy, light.color, light.angle = strength, colour, 0.2
-    bpy.ops.object.camera_add(location=(0, -20, 8.6), rotation=(math.radians(68), 0, 0))
+    bpy.ops.object.camera_add(location=(0, -20, 8.85), rotation=(math.radians(68), 0, 0))
     scene.camera = bpy.context.object
     scene.camera.data.type, scene.camera.data.ortho_scale = "ORTHO", width
 
@@ -126,7 +126,7 @@ def main() -> None:
     scene.view_settings.view_transform = "Standard"
     scene.render.resolution_x, scene.render.resolution_y = (
         args.pixels,
-        round(args.pixels * 2.3 / width),
+        round(args.pixels * 2.05 / width),
     )
     scene.render.image_settings.file_format = "PNG" if args.output.suffix == ".png" else "JPEG"
     scene.render.filepath = str(args.output.resolve())

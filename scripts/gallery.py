@@ -1,7 +1,11 @@
 """Draw the gallery's pictures."""
 
 import argparse
+import subprocess
+import tempfile
 from pathlib import Path
+
+import numpy as np
 
 import particles
 from particles import Recipe
@@ -63,10 +67,36 @@ def measured(folder: Path) -> None:
     save_sheet([row], folder / "measured.jpg")
 
 
+def cycles(folder: Path) -> None:
+    """The README's picture. It needs `make blender`."""
+    root = Path(__file__).parent.parent
+    with tempfile.TemporaryDirectory() as scratch:
+        paths = [Path(scratch, f"{name}.ply") for name in ("asteroid", "rock", "ash")]
+        for path in paths:
+            Recipe.load(path.stem, seed=SEEDS[path.stem], grid="icosphere:8").mesh().save(path)
+        command = [root / ".venv-blender/bin/python", root / "scripts/blender_render.py", *paths]
+        subprocess.run([*command, "-o", folder / "cycles.jpg", "--pixels", "1800"], check=True)
+
+
+def clumps(folder: Path) -> None:
+    rock, ball = Recipe.load("rock", seed=7).mesh(), particles.icosphere(4)
+    row = {"rock": picture(rock, color="stone", pixels=450)}
+    for count in (10, 30, 100):
+        fitted = particles.clump(rock, spheres=count)
+        vertices = fitted.centres[:, None] + fitted.radii[:, None, None] * ball.directions
+        faces = ball.faces + len(ball) * np.arange(count)[:, None, None]
+        spheres = particles.Mesh(vertices.reshape(-1, 3), faces.reshape(-1, 3))
+        row[f"{count} spheres, overlap {fitted.overlap:.2f}"] = picture(spheres, pixels=450)
+    save_sheet([row], folder / "clumps.jpg")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=PICTURES)
-    drawers = {each.__name__: each for each in (presets, variations, wear, siblings, measured)}
+    drawers = {
+        each.__name__: each
+        for each in (presets, variations, wear, siblings, measured, clumps, cycles)
+    }
     parser.add_argument("--only", choices=drawers, help="draw just this picture")
     args = parser.parse_args()
     for name in [args.only] if args.only else drawers:

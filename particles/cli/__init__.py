@@ -1,5 +1,5 @@
 """The command line. Its modules import heavy libraries only once a command runs."""
 
-from particles.cli.app import main
+from particles.cli.app import command, main
 
-__all__ = ["main"]
+__all__ = ["command", "main"]

@@ -1,6 +1,7 @@
 """Parsing the arguments, running a command, and turning a failure into one message."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -65,3 +66,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+def command() -> NoReturn:
+    """The entry point of a process that runs one command."""
+    # Imports make many objects and no garbage: collecting would take a fifth of a short run.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

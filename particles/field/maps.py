@@ -1,18 +1,21 @@
 """Functions on the sphere, in every form in which a user may give one."""
 
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from particles.errors import ParticlesError, number, shown
-from particles.field.expression import parse
+from particles.field.expression import Expression, parse
 from particles.field.scope import Scope
 from particles.sphere.arrays import Floats
 from particles.sphere.sites import free_sites
+from particles.sphere.threads import run, spans
 
 
 class Map(ABC):
@@ -53,7 +56,7 @@ def evaluate(name: str, source: MapLike, scope: Scope, *, radius: float | None =
     percent = False
     if isinstance(source, str):
         percent = source.rstrip().endswith("%")
-        values = parse(source.rstrip().removesuffix("%"))(scope)
+        values = _in_parts(parse(source.rstrip().removesuffix("%")), scope)
     elif isinstance(source, Map):
         percent, values = source.percent, source.values(scope)
     elif callable(source):
@@ -66,6 +69,23 @@ def evaluate(name: str, source: MapLike, scope: Scope, *, radius: float | None =
             raise ParticlesError(f"{name} is not a length, so it cannot be a percentage")
         values = values * (radius / 100)
     return _collapsed(values)
+
+
+def _in_parts(formula: Expression, scope: Scope) -> Floats:
+    """Parts that fit the cache are faster, need less memory, and can go to several threads."""
+    shape = scope.sites.shape
+    first, *others = spans(shape[0], max(2, 2**16 // math.prod(shape[1:])))
+
+    def on(rows: slice) -> Floats:
+        return formula(replace(scope, sites=scope.sites.part(rows), threads=1))
+
+    # A formula of latitude alone, or of longitude alone, is small as it is.
+    if not others or (start := on(first)).shape != scope.sites.part(first).shape:
+        return formula(scope)
+    values = np.empty(shape)
+    values[first] = start
+    run(lambda rows: np.copyto(values[rows], on(rows)), others, scope.threads)
+    return values
 
 
 def call(

@@ -65,8 +65,9 @@ class Matern(Spectrum):
             rows = _rows(levels, tau2, self.min_degree, degree)
             return channels_for_levels(self.nu, levels, rows)
         # A slightly wider range lets many particles of one model share the fit.
-        low, high = np.floor(self.nu.min() * 200) / 200, np.ceil(self.nu.max() * 200) / 200
-        gains, weigh = _family(low or self.nu.min(), high, tau2, self.min_degree, degree)
+        least = float(self.nu.min())
+        low, high = np.floor(least * 200) / 200, np.ceil(self.nu.max() * 200) / 200
+        gains, weigh = _family(low or least, high, tau2, self.min_degree, degree)
         return Channels(gains, self.nu, weigh)
 
     def _channels_for_varying_range(self, degree: int) -> Channels:

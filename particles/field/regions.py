@@ -7,7 +7,6 @@ from particles.field.draws import small_sine, stream, uniforms
 from particles.field.scope import Scope
 from particles.sphere.arrays import Floats, Singles
 from particles.sphere.jit import kernel
-from particles.sphere.threads import run, spans
 
 _PATCH_WAVES = 24
 
@@ -57,18 +56,15 @@ def patches(scope: Scope, size: float = 60, index: float = 0) -> Floats:
     axes = np.array([np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z])
     # In turns, so that whole periods drop out by rounding.
     waves = np.c_[(axes * (0.6 + 0.8 * draws[:, 2]) * (90 / np.pi / size)).T, draws[:, 3]]
-    points = scope.sites.xyz.reshape(-1, 3)
-    values = np.empty(len(points))
-
-    def add_waves(part: slice) -> None:
-        sums = np.zeros(part.stop - part.start, np.float32)
-        _add_waves(
-            points[part].T.astype(np.float32, order="C"), waves.astype("f4", order="C"), sums
-        )
-        values[part] = 0.5 + 0.5 * np.tanh(sums * (1.5 * (2 / _PATCH_WAVES) ** 0.5))
-
-    run(add_waves, spans(len(points), 2**15), scope.threads)
-    return values.reshape(scope.sites.shape)
+    sites = scope.sites
+    points = np.array(
+        [np.broadcast_to(axis, sites.shape).ravel() for axis in (sites.x, sites.y, sites.z)],
+        np.float32,
+    )
+    sums = np.zeros(points.shape[1], np.float32)
+    _add_waves(points, waves.astype(np.float32, order="C"), sums)
+    squeezed = np.tanh(sums * (1.5 * (2 / _PATCH_WAVES) ** 0.5)).astype(np.float64)
+    return np.asarray(0.5 + 0.5 * squeezed).reshape(sites.shape)
 
 
 @kernel

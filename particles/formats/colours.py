@@ -40,4 +40,5 @@ class Colouring:
         """Rows of `RAMP`. NaN gets the first."""
         scaled = np.subtract(values, self.low, dtype=np.result_type(values, np.float32))
         scaled *= 255.99 / (self.high - self.low)
-        return np.fmin(np.fmax(scaled, 0, out=scaled), 255, out=scaled).astype(np.uint8)
+        scaled[np.isnan(scaled)] = 0
+        return np.asarray(scaled.clip(0, 255, out=scaled).astype(np.uint8))

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -15,12 +16,14 @@ from particles.formats.output import Output, needs_doubles
 from particles.formats.text import plain, wide_encoding
 from particles.mesh import Mesh
 from particles.sphere.arrays import Array, Integers
+from particles.sphere.jit import kernel
 
 _COLOURS = ("red", "green", "blue")
 _NOT_DATA = ("x", "y", "z", *_COLOURS, "alpha", "nx", "ny", "nz", "s", "t")
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
 _TYPES |= {"float": "f4", "double": "f8", "int64": "i8", "uint64": "u8"}
 _TYPES |= {np.dtype(code).name: code for code in _TYPES.values()}
+_FACE = np.dtype([("count", "u1"), ("corners", "<i4", 3)])
 _FACE_LISTS = ("vertex_indices", "vertex_index")
 
 
@@ -53,30 +56,50 @@ def write(mesh: Mesh, output: Output) -> None:
         digits = DOUBLE_DIGITS if "f8" in kinds.values() else SINGLE_DIGITS
         return format_rows(template, table, digits)
 
+    layout: list[Any] = [("xyz", "<" + position, (3,)), ("rgb", "u1", (3 * bool(colouring),))]
+    layout[1:1] = [(f"data {name}", "<" + kinds[name], ()) for name in data]
+
     def vertex_bytes(rows: slice) -> Array:
-        columns = [mesh.vertices[rows].astype("<" + position)]
-        columns += [v[rows, None].astype(v.dtype.newbyteorder("<")) for v in data.values()]
-        columns += [RAMP.take(colouring.levels(colouring.values[rows]), 0)] if colouring else []
-        return _packed(columns)
+        records = np.empty(rows.stop - rows.start, layout)
+        _copy_triples(mesh.vertices[rows], records["xyz"])
+        for name, values in data.items():
+            records[f"data {name}"] = values[rows]
+        if colouring:
+            _paint(colouring.levels(colouring.values[rows]), RAMP, records["rgb"])
+        return records.view(np.uint8)
 
     def face_text(rows: slice) -> Array:
         return format_rows("3 {0} {1} {2}\n", mesh.faces[rows])
 
     def face_bytes(rows: slice) -> Array:
-        faces = mesh.faces[rows].astype("<i4", copy=False)
-        return _packed([np.full((len(faces), 1), 3, np.uint8), faces])
+        records = np.full(_FACE.itemsize * (rows.stop - rows.start), 3, np.uint8)
+        _copy_triples(mesh.faces[rows], records.view(_FACE)["corners"])
+        return records
 
     output.stream(file, len(mesh.vertices), vertex_text if output.ascii else vertex_bytes)
     output.stream(file, len(mesh.faces), face_text if output.ascii else face_bytes)
 
 
-def _packed(columns: list[Array]) -> Array:
-    """The rows of several arrays side by side, as bytes."""
-    blobs = [column.view(f"V{column[0].nbytes}")[:, 0] for column in columns]
-    records = np.empty(len(blobs[0]), [(f"f{i}", blob.dtype) for i, blob in enumerate(blobs)])
-    for index, blob in enumerate(blobs):
-        records[f"f{index}"] = blob
-    return records.view(np.uint8)
+# NumPy copies into the unaligned fields of a record several times more slowly than these do.
+@kernel
+def _copy_triples(source: Array, target: Array) -> None:
+    for row in range(len(source)):
+        target[row, 0], target[row, 1], target[row, 2] = (
+            source[row, 0],
+            source[row, 1],
+            source[row, 2],
+        )
+
+
+@kernel
+def _paint(levels: Array, ramp: Array, target: Array) -> None:
+    for row in range(len(levels)):
+        level = levels[row]
+        target[row, 0], target[row, 1], target[row, 2] = (
+            ramp[level, 0],
+            ramp[level, 1],
+            ramp[level, 2],
+        )
 
 
 @dataclass

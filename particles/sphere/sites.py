@@ -4,6 +4,7 @@ Coordinates are computed on first use, and broadcast to `shape`. On rings they k
 one row or one column where they can, so a function of latitude alone costs one value a ring.
 """
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +39,15 @@ class Sites:
     def lon(self) -> Floats:
         degrees = np.degrees(self.azimuth)
         return np.where(degrees > 180 + 1e-11, degrees - 360, np.minimum(degrees, 180))
+
+    def part(self, rows: slice) -> "Sites":
+        """Some rows of the sites. It shares the coordinates that have been computed already."""
+        part = copy.copy(self)
+        part.shape = (rows.stop - rows.start, *self.shape[1:])
+        for name, values in vars(self).copy().items():
+            if isinstance(values, np.ndarray) and len(values) == self.shape[0]:
+                setattr(part, name, values[rows])
+        return part
 
     def listed(self, values: ArrayLike) -> Array:
         """Values at the sites as a flat array, one for each distinct direction."""

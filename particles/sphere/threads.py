@@ -12,6 +12,7 @@ from particles.errors import integer
 MAX_THREADS = 1024
 
 _Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 Watcher = Callable[[str, int, int], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
@@ -46,41 +47,62 @@ def spans(count: int, size: int) -> list[slice]:
 
 
 def run(
-    work: Callable[[_Task], object], tasks: Sequence[_Task], threads: int | None, label: str = ""
+    work: Callable[[_Task], _Result],
+    tasks: Sequence[_Task],
+    threads: int | None,
+    label: str = "",
+    *,
+    then: Callable[[_Result], object] | None = None,
 ) -> None:
-    """Call `work` on each task. The calling thread takes part, and no thread outlives the call.
+    """Call `work` on each task, and `then` on the results, one at a time and in order.
 
-    How the work is cut into tasks never depends on `threads`, so neither does the result.
+    The calling thread takes part, and no thread outlives the call. How work is cut into tasks
+    never depends on `threads`, so neither does the result.
     """
-    if len(tasks) == 1:
+    if len(tasks) == 1 and then is None:
         work(tasks[0])
         return
-    pending = enumerate(tasks)
-    lock = threading.Lock()
+    pending, turn = enumerate(tasks), threading.Condition()
     failures: list[BaseException] = []
+    finished = 0
 
     def take() -> tuple[int, _Task] | None:
-        with lock:
+        with turn:
             return None if failures else next(pending, None)
 
-    def drain(taken: tuple[int, _Task] | None = None) -> None:
+    def do(index: int, task: _Task) -> None:
+        nonlocal finished
+        if label:
+            report(label, index, len(tasks))
+        result = work(task)
+        if then:
+            with turn:
+                turn.wait_for(lambda: finished == index or failures)
+            if not failures:
+                then(result)
+            with turn:
+                finished += 1
+                turn.notify_all()
+
+    def drain(others: Sequence[threading.Thread] = ()) -> None:
         try:
-            while taken := taken or take():
-                if label:
-                    report(label, taken[0], len(tasks))
-                work(taken[1])
-                taken = None
+            taken = take()  # before the others start, so that the caller gets the first task
+            for other in others:
+                other.start()
+            while taken:
+                do(*taken)
+                taken = take()
         except BaseException as failure:  # Ctrl-C too: the other threads must stop
-            failures.append(failure)
+            with turn:
+                failures.append(failure)
+                turn.notify_all()
 
     extra = min(thread_count(threads), len(tasks)) - 1
     workers = [threading.Thread(target=drain) for _ in range(extra)]
-    first = take()  # the caller's, so that its own progress is seen
+    drain(workers)
     for worker in workers:
-        worker.start()
-    drain(first)
-    for worker in workers:
-        worker.join()
+        if worker.is_alive():
+            worker.join()
     if failures:
         raise failures[0]
     if label:

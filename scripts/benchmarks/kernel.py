@@ -1,0 +1,80 @@
+"""How well the kernel uses the machine: its threads, and its arithmetic units."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numba
+import numpy as np
+
+import particles
+from benchmarks.field import VARYING
+from benchmarks.timing import Row, duration, faster, race
+from particles.field.draws import normal_table
+from particles.sphere import legendre
+from particles.sphere.simd import LANES, fma, load, store
+from particles.sphere.sites import ring_angles
+from particles.sphere.threads import spans
+
+_DEGREE, _CHANNELS, _REPEATS = 999, 5, 10**7
+
+
+@numba.njit
+def _only_multiply_adds(factor, result):
+    """Twelve independent chains in registers, which nothing can outrun."""
+    a, b = load(result, 0, 3), load(result, 3 * LANES, 3)
+    c, d = load(result, 6 * LANES, 3), load(result, 9 * LANES, 3)
+    for _ in range(_REPEATS):
+        a, b = fma(a, factor, factor), fma(b, factor, factor)
+        c, d = fma(c, factor, factor), fma(d, factor, factor)
+    store(result, 0, fma(a, b, fma(c, d, 0.0)))
+
+
+@numba.njit
+def _steps(cosine, sine, sectoral, last_order, starts, terms, state, tile):
+    """The steps of the recurrence whose values go into the sums."""
+    count = 0
+    for order in range(_DEGREE + 1):
+        steps = (_DEGREE - order) // 2 + 1
+        legendre.fill_terms(order, steps, terms)
+        for ring in range(0, len(cosine), legendre.BLOCK):
+            stop = 0 if order <= last_order[ring // legendre.BLOCK] else steps
+            legendre.start_block(ring, sectoral[order], cosine, sine, starts, state)
+            while stop < steps:
+                first, stop = legendre.fill_tile(stop, steps, terms, state, tile)
+                count += stop - first
+    return count
+
+
+def _share_of_peak() -> Row:
+    rings, table = (
+        legendre.Rings(ring_angles(1000), _DEGREE),
+        normal_table(np.uint64(1), _DEGREE, 1),
+    )
+    gains, orders = np.ones((_CHANNELS, _DEGREE + 1)), spans(_DEGREE + 1, 24)
+    steps = _steps(rings.cosine, rings.sine, rings.sectoral, rings.last_order, *rings.workspace(0))
+    # Two float64 multiply-adds in the recurrence take the time of four in float32.
+    flops = 2 * steps * legendre.BLOCK * (4 * _CHANNELS + 4)
+
+    def sums() -> None:
+        for span in orders:
+            legendre.sum_orders(table, gains, rings, span)
+
+    start = np.linspace(1, 2, 12 * LANES, dtype=np.float32)
+    ours, peak = race(sums, lambda: _only_multiply_adds(np.float32(0.5), start.copy()))
+    rate, most = flops / ours / 1e9, 2 * 12 * LANES * _REPEATS / peak / 1e9
+    work = f"Legendre sums, {_CHANNELS} channels, degree {_DEGREE}, one core"
+    rates = f"{duration(ours)}, {rate:.0f} GFLOP/s", f"the core's peak: {most:.0f} GFLOP/s"
+    return Row(work, *rates, f"{rate / most:.0%} of the peak")
+
+
+def rows() -> Iterator[Row]:
+    models = {
+        "`paper-a`": particles.preset("paper-a"),
+        "varying map": particles.Model(dimension=VARYING),
+    }
+    for name, model in models.items():
+        for grid in (particles.latlon(1000, 2000), particles.icosphere(8)):
+            jobs = (partial(model.sample(1).radii, grid, threads=count) for count in (2, 1))
+            two, one = race(*jobs, rounds=20)
+            yield faster(f"Two threads, {name}, {grid}", two, "one thread", one, 1.8)
+    yield _share_of_peak()
