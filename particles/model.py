@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import tomli_w
 from numpy.typing import ArrayLike
 
 from particles.errors import ParticlesError, flag, integer, number, positive, shown, warn
@@ -22,12 +20,13 @@ from particles.field.component import (
     lowest_degree,
 )
 from particles.field.draws import checked_seed
-from particles.field.maps import MapLike, entry, evaluate, uses_time
+from particles.field.maps import MapLike, evaluate, uses_time
 from particles.field.mean import checked_axes, ellipsoid
 from particles.field.radial import Radial
 from particles.field.samplers import Sampler, TurningBands, drift_weights, sampler
 from particles.field.scope import Scope
 from particles.field.transforms import MAX_SKEW, MAX_TAILS
+from particles.formats.toml import recipe_text
 from particles.mesh import Mesh
 from particles.mesh.displace import displace
 from particles.mesh.finish import finish
@@ -39,7 +38,6 @@ from particles.sphere.sites import FreeSites, RingSites, Sites, even_sites, free
 from particles.sphere.table import Table
 from particles.sphere.threads import spans
 
-RECIPE_FORMAT = 1
 DEFAULT_GRID = icosphere(7)
 MAX_COMPONENTS = 64
 MAX_LENGTH = 1e20
@@ -303,7 +301,8 @@ class Particle:
             base = sites.listed(field.base)
             extra["elevation"] = (radii - base).astype(np.float32)
             radii = base + exaggerate * (radii - base)
-        recipe = recipe_text(self.model, self.seed, self._sampler, grid, options, max_degree)
+        model = varied(self.model, {} if max_degree is None else {"max_degree": int(max_degree)})
+        recipe = recipe_text(model, self.seed, self._sampler, grid, options)
         mesh = displace(grid, radii, sites.listed(field.dimension), self.model._clip, extra, recipe)
         return finish(mesh, size=options["size"], flat_base=flat_base, align=align)
 
@@ -403,34 +402,3 @@ def mesh_options(
         "flat_base": flag("flat_base", flat_base),
         "align": flag("align", align),
     }
-
-
-def recipe_text(
-    model: Model,
-    seed: int | None,
-    method: Sampler,
-    grid: Grid,
-    options: dict[str, Any],
-    max_degree: int | None = None,
-) -> str:
-    """The TOML that `particles.recipe` reads back. Options at their defaults are left out."""
-
-    def changed(owner: Model | Component) -> dict[str, Any]:
-        values = ((key.name, getattr(owner, key.name), key.default) for key in fields(owner))
-        return {name: entry(value) for name, value, default in values if value != default}
-
-    table = changed(model)
-    if max_degree is not None:
-        table["max_degree"] = int(max_degree)
-    if model.mixture:
-        table["mixture"] = [changed(part) for part in model.mixture]
-    defaults = Particle.mesh.__kwdefaults__ or {}
-    options = {key: value for key, value in options.items() if value != defaults[key]}
-    document = {"format": RECIPE_FORMAT, "seed": seed, "grid": str(grid), "model": table}
-    document |= {"sampler": method.settings(), "mesh": options or None}
-    text = tomli_w.dumps({key: value for key, value in document.items() if value is not None})
-    return re.sub(r"\[\n((?: +[-+.e0-9]+,\n)+) *\]", _on_one_line, text)
-
-
-def _on_one_line(numbers: re.Match[str]) -> str:
-    return f"[{' '.join(numbers[1].split())[:-1]}]"

@@ -9,8 +9,6 @@ import numpy as np
 
 import particles
 from particles import Recipe
-from particles.measure.survey import Survey
-from particles.render.spectrum import spectrum_chart
 from sheets import PICTURES, picture, save_sheet
 
 SEEDS = {"rock": 7, "sand": 2, "pebble": 5, "ash": 2, "asteroid": 1}
@@ -63,7 +61,7 @@ def measured(folder: Path) -> None:
         "written": picture(mesh, pixels=520),
         "measured": picture(particles.map_dimension(mesh), pixels=520),
     }
-    row["spectrum"] = spectrum_chart(Survey(mesh), 760)
+    row["spectrum"] = picture(mesh, kind="spectrum", pixels=760)
     save_sheet([row], folder / "measured.jpg")
 
 

@@ -6,21 +6,21 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from particles.batch.grading import Grading
 from particles.batch.ranges import RANGED, Range
-from particles.dem import clump_files
-from particles.dem.clump import clump
+from particles.dem.clump import clump, write_clump
 from particles.errors import ParticlesError, ParticlesWarning
 from particles.field.draws import stream, uniforms
 from particles.field.maps import Map
 from particles.formats import registry
 from particles.formats.atomic import InMemory
 from particles.formats.records import flattened
+from particles.formats.toml import toml_text
 from particles.measure.shape import extents, roughness, solid_descriptors
 from particles.mesh import DIMENSION, Mesh
 from particles.mesh.finish import longest_extent, scaled
+from particles.mesh.mass import mass_properties
 from particles.model import varied
 from particles.recipe import Recipe
 
@@ -56,7 +56,7 @@ class Job:
         settings |= {"size": asdict(self.size)} if self.size else {}
         if self.clumps:
             settings["clumps"] = {key: value for key, value in self.clumps.items() if value}
-        return self.recipe.to_toml() + "\n" + tomli_w.dumps({"library": settings})
+        return self.recipe.to_toml() + "\n" + toml_text({"library": settings})
 
     def make_all(self, indices: Sequence[int]) -> list[Made]:
         return [self.make(index) for index in indices]
@@ -91,9 +91,7 @@ class Job:
         if self.clumps:
             fitted = clump(mesh, spheres=self.clumps["spheres"], overlap=self.clumps["overlap"])
             path = f"{name}_clump{self.clumps['suffix']}"
-            clump_files.write(
-                fitted.centres, fitted.radii, fitted._mass, path, files, self.clumps["density"]
-            )
+            write_clump(fitted, path, files, self.clumps["density"])
             row |= {"mass": self.clumps["density"] * mesh.volume, "clump_file": path}
             row |= {"clump_spheres": len(fitted.radii), "clump_overlap": fitted.overlap}
         return flattened(row), files
@@ -106,7 +104,9 @@ class Job:
             if isinstance(self.size, Grading)
             else self.size.at(np.array([quantile]))
         )
-        mesh = scaled(mesh, size / extents(mesh.vertices, mesh._mass)[1])
+        mesh = scaled(
+            mesh, size / extents(mesh.vertices, mass_properties(mesh.vertices, mesh.faces))[1]
+        )
         return replace(mesh, recipe=replace(recipe, size=longest_extent(mesh)).to_toml())
 
 
@@ -115,7 +115,8 @@ def _shares(seed: int, name: str) -> Any:
 
 
 def _properties(mesh: Mesh, recipe: Recipe) -> dict[str, object]:
-    shape, labels = solid_descriptors(mesh.vertices, mesh._mass), mesh.point_data[DIMENSION]
+    mass = mass_properties(mesh.vertices, mesh.faces)
+    shape, labels = solid_descriptors(mesh.vertices, mass), mesh.point_data[DIMENSION]
     parameters = {name: getattr(recipe.model, name) for name in RANGED}
     return {
         "size": shape["extents"][1],
@@ -128,5 +129,5 @@ def _properties(mesh: Mesh, recipe: Recipe) -> dict[str, object]:
         "dimension_max": round(float(labels.max()), 6),
         "clipped": mesh.clipped,
         **shape,
-        "roughness": roughness(mesh.vertices, mesh.faces, mesh._mass),
+        "roughness": roughness(mesh.vertices, mesh.faces, mass),
     }

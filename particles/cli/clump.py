@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from particles.dem import clump_files
-    from particles.dem.clump import checked_goal, clump
+    from particles.dem.clump import checked_goal, clump, write_clump
     from particles.errors import positive
     from particles.formats.atomic import Transaction
     from particles.formats.registry import checked_output
@@ -23,11 +23,11 @@ def run(args: argparse.Namespace) -> None:
         checked_output(path, clump_files.SUFFIXES)
     checked_goal(args.spheres, args.overlap)
     density = positive("density", args.density)
-    fitted = clump(options.closed_mesh(args), spheres=args.spheres, overlap=args.overlap)
-    mass = fitted._mass
+    mesh, mass = options.closed_mesh(args)
+    fitted = clump(mesh, spheres=args.spheres, overlap=args.overlap)
     with Transaction() as files:
         for path in args.output:
-            clump_files.write(fitted.centres, fitted.radii, mass, path, files, density)
+            write_clump(fitted, path, files, density)
     moments = (density * mass.volume * mass.principal[0]).tolist()
     if args.json:
         scores = {key: getattr(fitted, key) for key in ("overlap", "volume_error", "inertia_error")}

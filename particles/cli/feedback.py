@@ -14,6 +14,7 @@ from particles.sphere.threads import watching
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LINES = 5.0
+_SECONDS_BETWEEN_DRAWS = 0.1
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -62,7 +63,7 @@ class _Progress:
         self._bar.update(task, description=escape(label), completed=done, total=total)
         # Drawn from here, since a thread of its own would keep a batch from forking.
         self._bar.refresh()
-        self._due = time.monotonic() + 0.1
+        self._due = time.monotonic() + _SECONDS_BETWEEN_DRAWS
 
     def close(self) -> None:
         bar, self._bar = self._bar, None

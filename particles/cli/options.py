@@ -10,6 +10,7 @@ from particles.errors import ParticlesError
 
 if TYPE_CHECKING:
     from particles.mesh import Mesh
+    from particles.mesh.mass import MassProperties
     from particles.recipe import Recipe
 
 
@@ -151,7 +152,7 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def closed_mesh(args: argparse.Namespace) -> Mesh:
+def closed_mesh(args: argparse.Namespace) -> tuple[Mesh, MassProperties]:
     from particles.formats import load
     from particles.formats.text import reading
     from particles.mesh.finish import align
@@ -159,8 +160,8 @@ def closed_mesh(args: argparse.Namespace) -> Mesh:
 
     mesh = load(args.mesh)
     with reading(args.mesh):
-        solid(mesh)
-    return align(mesh) if args.align else mesh
+        mass = solid(mesh).mass
+    return align(mesh) if args.align else mesh, mass
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Any]:

@@ -23,7 +23,9 @@ def run(args: argparse.Namespace) -> None:
 
     for path in args.output:
         checked_output(path, SUFFIXES)
-    summary = save_solid(options.closed_mesh(args), args.output, voxels=args.voxels, sdf=args.sdf)
+    summary = save_solid(
+        options.closed_mesh(args)[0], args.output, voxels=args.voxels, sdf=args.sdf
+    )
     if args.json:
         print_json({"files": args.output, **summary})
     else:

@@ -9,7 +9,7 @@ from particles.dem.columns import Columns, columns
 from particles.dem.packing import Packing
 from particles.dem.union import Comparison, compare
 from particles.errors import ParticlesError, integer, number, warn
-from particles.formats.atomic import PathLike, Transaction
+from particles.formats.atomic import Files, PathLike, Transaction
 from particles.mesh import Mesh
 from particles.mesh.finish import turned
 from particles.mesh.mass import MassProperties
@@ -48,7 +48,11 @@ class Clump:
         A .mol file carries the mesh's own mass and inertia at this density, in the mesh's units.
         """
         with Transaction() as files:
-            clump_files.write(self.centres, self.radii, self._mass, path, files, density)
+            write_clump(self, path, files, density)
+
+
+def write_clump(fitted: Clump, path: PathLike, files: Files, density: float) -> None:
+    clump_files.write(fitted.centres, fitted.radii, fitted._mass, path, files, density)
 
 
 def checked_goal(spheres: int | None, overlap: float | None) -> tuple[int, float | None]:

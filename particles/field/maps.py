@@ -74,7 +74,7 @@ def evaluate(name: str, source: MapLike, scope: Scope, *, radius: float | None =
 def _in_parts(formula: Expression, scope: Scope) -> Floats:
     """Parts that fit the cache are faster, need less memory, and can go to several threads."""
     shape = scope.sites.shape
-    first, *others = spans(shape[0], max(2, 2**16 // math.prod(shape[1:])))
+    first, *others = spans(shape[0], max(2, 2**17 // math.prod(shape[1:])))
 
     def on(rows: slice) -> Floats:
         return formula(replace(scope, sites=scope.sites.part(rows), threads=1))

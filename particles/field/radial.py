@@ -56,7 +56,7 @@ class Radial:
             else:
                 noise += mean
 
-        rows = max(1, 2**17 * shape[0] // radii.size)
+        rows = max(1, 2**18 * shape[0] // radii.size)
         run(combine, spans(shape[0], rows), self.scope.threads)
         return radii
 

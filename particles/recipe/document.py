@@ -8,11 +8,12 @@ from typing import Any
 
 from particles.errors import ParticlesError, integer, shown, suggestion
 from particles.field.component import Component
-from particles.model import RECIPE_FORMAT, Model
+from particles.formats.toml import MESH_DEFAULTS, RECIPE_FORMAT
+from particles.model import Model
 
 MODEL_KEYS = tuple(key.name for key in fields(Model))
 COMPONENT_KEYS = tuple(key.name for key in fields(Component))
-MESH_KEYS = ("t", "exaggerate", "size", "flat_base", "align")
+MESH_KEYS = tuple(MESH_DEFAULTS)
 _SECTIONS = {
     "": ("format", "seed", "grid", "model", "sampler", "mesh"),
     "model": MODEL_KEYS,

@@ -9,8 +9,9 @@ from particles.field.draws import checked_seed
 from particles.field.samplers import sampler
 from particles.formats.atomic import PathLike, write_bytes
 from particles.formats.registry import checked_suffix
+from particles.formats.toml import recipe_text
 from particles.mesh import Mesh
-from particles.model import DEFAULT_GRID, Model, Particle, mesh_options, recipe_text
+from particles.model import DEFAULT_GRID, Model, Particle, mesh_options
 from particles.recipe import document, sources
 from particles.recipe.entries import resolve
 from particles.sphere.grids import Grid, as_grid

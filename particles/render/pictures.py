@@ -8,13 +8,13 @@ from particles.formats.atomic import PathLike, Transaction
 from particles.formats.registry import checked_output
 from particles.mesh import Mesh
 from particles.render.opengl import require_opengl
-from particles.render.paint import paint
+from particles.render.paint import Paint, paint
 
 if TYPE_CHECKING:
     from PIL.Image import Image
 
 SUFFIXES = (".png", ".gif")
-KINDS = ("surface", "map", "profile")
+KINDS = ("surface", "map", "profile", "spectrum")
 MAX_PIXELS = 4096
 MAX_GIF_FRAMES = 500
 CAMERA = (18.0, -70.0)
@@ -36,7 +36,8 @@ def draw(
     Parameters
     ----------
     kind
-        "surface", "map" (longitude against latitude), or "profile" (along `lat`).
+        "surface", "map" (longitude against latitude), "profile" (along `lat`), or "spectrum"
+        (with the fit that gives the measured dimension).
     color
         "dimension", "elevation" or "stone". By default, the elevation if the mesh has one, else
         the dimension if it has one.
@@ -48,6 +49,7 @@ def draw(
         The picture's width: by default 1000, or 480 for a GIF.
     """
     meshes = [mesh] if isinstance(mesh, Mesh) else list(mesh)
+    kind = choice("kind", kind, KINDS)
     animated = check_picture(path, kind, len(meshes), pixels)
     frames = integer("frames", frames, 1, MAX_GIF_FRAMES)
     width = pixels or (480 if animated else 1000)
@@ -62,12 +64,7 @@ def draw(
             shots = [(0, north, east - 360 * step / frames) for step in range(frames)]
         pictures = photograph(meshes, colours, shots, width)
     else:
-        from particles.render.charts import flat_map, profile
-
-        only = meshes[0]
-        pictures = [
-            flat_map(only, colours, width) if kind == "map" else profile(only, north, width)
-        ]
+        pictures = [_chart(kind, meshes[0], colours, north, width)]
     with Transaction() as files:
         if animated:
             _write_gif(pictures, files.open(path))
@@ -85,11 +82,24 @@ def check_picture(
         integer("pixels", pixels, 64, MAX_PIXELS)
     if meshes > 1 and not animated:
         raise ParticlesError(f"{path}: a sequence needs a .gif")
-    if choice("kind", kind, KINDS) != kind or (kind != "surface" and animated):
-        raise ParticlesError(f"{path}: kind must be 'surface', or 'map' or 'profile' with a .png")
+    if kind != "surface" and animated:
+        raise ParticlesError(f"{path}: a {kind} needs a .png")
     if kind == "surface":
         require_opengl()
     return animated
+
+
+def _chart(kind: str, mesh: Mesh, colours: Paint | None, lat: float, pixels: int) -> "Image":
+    from particles.measure.survey import Survey
+    from particles.render import charts, spectrum
+
+    if kind == "spectrum":
+        return spectrum.spectrum_chart(Survey(mesh), pixels)
+    return (
+        charts.flat_map(mesh, colours, pixels)
+        if kind == "map"
+        else charts.profile(mesh, lat, pixels)
+    )
 
 
 def _write_gif(pictures: "list[Image]", file: BinaryIO) -> None:

@@ -15,7 +15,7 @@ from particles.sphere.table import Table
 from particles.sphere.threads import run, spans
 
 _PASS_BYTES = 2**29  # more channels than fit in this take several passes
-_TASK_VALUES = 2**17  # a task's arrays should stay in the second-level cache
+_TASK_VALUES = 2**18  # a task's arrays should stay in the second-level cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +66,16 @@ def _order_spans(rings: Rings, channels: int) -> list[slice]:
     return spans(rings.degree + 1, max(8, _TASK_VALUES // (channels * rings.width) // 2 * 2))
 
 
+@lru_cache(maxsize=8)
+def _with_poles(nlat: int, degree: int) -> Rings:
+    return Rings(RingSites(nlat, 1).polar[:, 0], degree)
+
+
 def _add_on_rings(
     table: Table, channels: Channels, sites: RingSites, field: Singles, threads: int | None
 ) -> None:
     nrings, nlon = sites.shape
-    rings = Rings(sites.polar[:, 0], channels.degree)
+    rings = _with_poles(nrings - 2, channels.degree)
     count = len(channels.gains)
     # Weights that are constant along each ring commute with the FFT, so one FFT serves all.
     zonal = channels.key.shape[-1:] in ((), (1,))

@@ -100,8 +100,8 @@ def test_heavy_libraries_load_only_when_needed(arguments, absent, tmp_path):
 
 @pytest.mark.parametrize("terminal", [False, True])
 def test_long_work_shows_progress(terminal, monkeypatch, capsys):
-    monkeypatch.setattr(feedback, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr(feedback, "_SECONDS_BETWEEN_LINES", 0)
+    for delay in ("_QUIET_SECONDS", "_SECONDS_BETWEEN_LINES", "_SECONDS_BETWEEN_DRAWS"):
+        monkeypatch.setattr(feedback, delay, 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     monkeypatch.setenv("TERM", "xterm")
     with feedback.feedback():
