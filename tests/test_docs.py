@@ -1,0 +1,79 @@
+import inspect
+import os
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import outside
+import particles
+from outside import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- needs: ([^>]*) -->\n)?```(sh|python|toml)\n(.*?)```", re.S)
+
+
+def text_of(page):
+    return page.read_text("utf-8")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the examples are for a POSIX shell")
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda p: p.name
+)
+def test_examples_run_without_a_warning(page, tmp_path, request):
+    for name in ("assets", "scripts", ".venv-blender"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    special = {
+        "opengl": lambda _: request.getfixturevalue("opengl"),
+        "blender": lambda _: outside.blender(),
+        "gmsh": outside.installed,
+    }
+    for needs, language, code in BLOCK.findall(text_of(page)):
+        for tool in needs.split():
+            special.get(tool, outside.program)(tool)
+        (tmp_path / "example.toml").write_text(code, "utf-8")
+        command = {
+            "sh": ["sh", "-e", "-c", code],
+            "python": [sys.executable, "-c", code],
+            "toml": ["particles", "generate", "example.toml", "-o", "example.ply"],
+        }[language]
+        settings = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "text": True}
+        done = subprocess.run(command, capture_output=True, **settings)
+        assert done.returncode == 0, code + done.stderr
+        assert not re.search("^warning:|ParticlesWarning", done.stderr, re.M), code + done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    assert page.name == "README.md" or f"docs/{page.name}" in text_of(PAGES[0])
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(target), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_has_every_public_name_with_its_arguments():
+    reference = text_of(ROOT / "docs" / "api.md")
+    for name in particles.__all__:
+        assert re.search(rf"`{name}\b", reference), name
+    for name, listed in re.findall(r"`([\w.]+)\(([^`]*)\)`", reference):
+        if name != "help":
+            arguments = inspect.signature(pkgutil.resolve_name(f"particles:{name}")).parameters
+            assert re.findall(r"\w+", listed) == [each for each in arguments if each != "self"], (
+                name
+            )
+
+
+def test_the_table_of_the_paper_names_real_functions():
+    names = re.findall(r"\| `(\w+\.\w+)\.(\w+)` \|$", text_of(ROOT / "docs" / "model.md"), re.M)
+    assert len(names) > 10
+    assert all(
+        callable(pkgutil.resolve_name(f"particles.{module}:{name}")) for module, name in names
+    )
