@@ -36,7 +36,7 @@ from particles.sphere.grids import Grid, as_grid, icosphere, sites_of
 from particles.sphere.limits import MAX_DEGREE
 from particles.sphere.sites import FreeSites, RingSites, Sites, even_sites, free_sites
 from particles.sphere.table import Table
-from particles.sphere.threads import spans
+from particles.sphere.threads import spans, thread_count
 
 DEFAULT_GRID = icosphere(7)
 MAX_COMPONENTS = 64
@@ -261,6 +261,7 @@ class Particle:
 
         Directions have no Nyquist degree, so by default they get that of icosphere:7.
         """
+        threads = thread_count(threads)
         grid = as_grid(where) if isinstance(where, Grid | str) else None
         sites = free_sites(where) if grid is None else sites_of(grid)  # type: ignore[arg-type]
         degrees = self._degrees(grid or DEFAULT_GRID, max_degree)
@@ -292,7 +293,7 @@ class Particle:
             Put the centroid at the origin, the long axis along x and the short one along z.
         """
         options = mesh_options(t, exaggerate, size, flat_base, align)
-        grid = as_grid(grid)
+        grid, threads = as_grid(grid), thread_count(threads)
         sites, degrees = sites_of(grid), self._degrees(grid, max_degree)
         field = self._radial(sites, t, threads)
         self._warn_if_smooth(field, grid, degrees)
