@@ -294,6 +294,7 @@ class Particle:
         """
         options = mesh_options(t, exaggerate, size, flat_base, align)
         grid, threads = as_grid(grid), thread_count(threads)
+        model = self.model if max_degree is None else replace(self.model, max_degree=max_degree)
         sites, degrees = sites_of(grid), self._degrees(grid, max_degree)
         field = self._radial(sites, t, threads)
         self._warn_if_smooth(field, grid, degrees)
@@ -302,7 +303,6 @@ class Particle:
             base = sites.listed(field.base)
             extra["elevation"] = (radii - base).astype(np.float32)
             radii = base + exaggerate * (radii - base)
-        model = varied(self.model, {} if max_degree is None else {"max_degree": int(max_degree)})
         recipe = recipe_text(model, self.seed, self._sampler, grid, options)
         mesh = displace(grid, radii, sites.listed(field.dimension), self.model._clip, extra, recipe)
         return finish(mesh, size=options["size"], flat_base=flat_base, align=align)
@@ -333,17 +333,15 @@ class Particle:
         radii = field.radii(tables).reshape(-1)
         return radii[scope.sites.distinct]
 
-    def _drift(self, component: int, time: float) -> dict[str, float]:
-        weights = drift_weights(time, self.model.correlation_time)
-        return {f"{component}/{term}": weight for term, weight in weights.items()}
-
     def _table(self, component: int, degree: int, time: float, threads: int | None) -> Table:
-        terms = self._drift(component, time)
-        if len(terms) == 1:
-            return self._sampler.table(self.seed, next(iter(terms)), degree, threads)
+        def term(index: int) -> Table:
+            return self._sampler.table(self.seed, f"{component}/{index}", degree, threads)
+
+        if self.model.correlation_time is None or time == 0:
+            return term(0)
         table = Table.zeros(degree)
-        for name, weight in terms.items():
-            table.values[:] += weight * self._sampler.table(self.seed, name, degree, threads).values
+        for index, weight in drift_weights(time, self.model.correlation_time).items():
+            table.values[:] += weight * term(index).values
         return table
 
     def _degrees(self, grid: Grid, max_degree: int | None) -> list[int]:
@@ -363,9 +361,10 @@ class Particle:
     def _warn_if_smooth(self, field: Radial, grid: Grid, degrees: list[int]) -> None:
         """Say so where the mesh will not show the dimension that is written on it."""
         resolved = grid.nyquist_degree
-        for index, (part, found) in enumerate(
-            zip(self.model._components, field.layers, strict=True)
-        ):
+        cause, remedy = "the last degree", "more degrees or a coarser grid"
+        if isinstance(self._sampler, TurningBands):
+            cause, remedy = "the highest degree that turning bands drew", "the harmonic method"
+        for index, part in enumerate(self.model._components):
             degree = self._sampler.highest_degree(self.seed, f"{index}/0", degrees[index])
             lowest = lowest_degree(part)
             if max(degree, resolved) < lowest:
@@ -373,12 +372,7 @@ class Particle:
                     f"{grid} resolves degrees up to {resolved}, but the field starts at {lowest}, "
                     "so the mesh has none of its roughness; use a finer grid"
                 )
-            if 2 * degree < resolved and found.dimension.max() > 2:
-                banded = isinstance(self._sampler, TurningBands)
-                cause = (
-                    "the highest degree that turning bands drew" if banded else "the last degree"
-                )
-                remedy = "the harmonic method" if banded else "more degrees or a coarser grid"
+            if 2 * degree < resolved and field.layers[index].dimension.max() > 2:
                 return warn(
                     f"{cause} is {degree}, far below the {resolved} that {grid} resolves, so the "
                     f"surface will measure smoother than its label; use {remedy}"

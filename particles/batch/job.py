@@ -1,6 +1,5 @@
 """What a library holds, and the making of any one of its particles."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from particles.batch.grading import Grading
 from particles.batch.ranges import RANGED, Range
 from particles.dem.clump import clump, write_clump
-from particles.errors import ParticlesError, ParticlesWarning
+from particles.errors import ParticlesError, collected_warnings
 from particles.field.draws import stream, uniforms
 from particles.field.maps import Map
 from particles.formats import registry
@@ -23,6 +22,7 @@ from particles.mesh.finish import longest_extent, scaled
 from particles.mesh.mass import mass_properties
 from particles.model import varied
 from particles.recipe import Recipe
+from particles.sphere.threads import watching
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -62,15 +62,13 @@ class Job:
         return [self.make(index) for index in indices]
 
     def make(self, index: int) -> Made:
-        with warnings.catch_warnings(
-            record=True, action="always", category=ParticlesWarning
-        ) as caught:
+        with collected_warnings() as messages, watching(None):
             try:
                 row, files = self._make(index)
             except ParticlesError as error:
                 raise ParticlesError(f"particle {index}: {error}") from None
         contents = {name: content.getvalue() for name, content in files.items()}
-        return Made(index, row, contents, [str(each.message) for each in caught or ()])
+        return Made(index, row, contents, messages)
 
     def _make(self, index: int) -> tuple[dict[str, object], InMemory]:
         library_seed = self.recipe.seed or 0

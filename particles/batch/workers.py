@@ -21,7 +21,6 @@ from typing import Any
 from particles.batch.folder import write_files
 from particles.batch.job import Job, Made
 from particles.errors import ParticlesError, shown, warn
-from particles.sphere.threads import watching
 
 _TASK_SECONDS = 0.05
 _TASK_BYTES = 8_000_000
@@ -36,16 +35,11 @@ def workers(folder: Path, processes: int, scheduler: str | None) -> AbstractCont
     return _on_this_machine(processes, folder) if scheduler is None else _on_cluster(scheduler)
 
 
-def _make_here(job: Job, index: int) -> Made:
-    with watching(None):
-        return job.make(index)
-
-
 def _trial(job: Job, indices: Iterator[int]) -> Iterator[tuple[Made, float, int]]:
     """Particles made here, each with its time and with how many like it should form a task."""
     for index in indices:
         start = time.perf_counter()
-        made = _make_here(job, index)
+        made = job.make(index)
         seconds, size = time.perf_counter() - start, sum(map(len, made.files.values()))
         yield made, seconds, max(1, int(min(_TASK_SECONDS / seconds, _TASK_BYTES / size)))
 
@@ -64,8 +58,7 @@ def _in_order(
 
 
 def _make_and_write(job: Job, folder: Path, indices: list[int]) -> list[Made]:
-    with watching(None):
-        return [write_files(folder, job.make(index)) for index in indices]
+    return [write_files(folder, job.make(index)) for index in indices]
 
 
 def _pool(processes: int) -> Any:
@@ -98,8 +91,10 @@ def _on_this_machine(processes: int, folder: Path) -> Iterator[Workers]:
                 yield from _in_order(submit, indices, size, lambda: 3 * processes)
                 return
 
+    finished = False
     try:
         yield run
+        finished = True
     except loky.BrokenProcessPool:
         raise ParticlesError(
             "a worker was killed, perhaps for want of memory; run the same command to resume, "
@@ -107,7 +102,7 @@ def _on_this_machine(processes: int, folder: Path) -> Iterator[Workers]:
         ) from None
     finally:
         for pool in pools:
-            pool.shutdown(kill_workers=True)
+            pool.shutdown(kill_workers=not finished)
 
 
 def _follow(parent: int) -> None:

@@ -140,14 +140,12 @@ def _add_waves(
             values[row, 1] += size * legendre[m] * np.sin(m * azimuths[wave])
 
 
-def drift_weights(time: float, correlation_time: float | None) -> dict[int, float]:
+def drift_weights(time: float, correlation_time: float) -> dict[int, float]:
     """Weights of independent tables ξ_k, whose sum has correlation exp(-(Δt / T)²) in time.
 
     With s = t / T they are the square roots of the Poisson probabilities of mean 2s². So the sum
     has unit variance, is smooth in t, needs no earlier frame, and is ξ_0 at t = 0.
     """
-    if correlation_time is None or time == 0:
-        return {0: 1.0}
     mean = 2 * (time / correlation_time) ** 2
     k = np.arange(int(mean + 10 * np.sqrt(mean)) + 20)
     weights = np.exp((scipy.special.xlogy(k, mean) - mean - scipy.special.gammaln(k + 1)) / 2)

@@ -134,8 +134,8 @@ def test_differentiable_field_reads_as_two(nu):
 
 
 def test_subdivided_scan_is_judged_at_its_own_scales():
-    coarse = Model(dimension=2.5, std=0.04).sample(1).mesh(icosphere(6)).to_trimesh()
-    fine = coarse.subdivide().subdivide()
+    coarse = Model(dimension=2.5, std=0.04).sample(1).mesh(icosphere(6))
+    fine = trimesh.Trimesh(coarse.vertices, coarse.faces).subdivide().subdivide()
     found = describe(Mesh(fine.vertices, fine.faces))
     assert found.dimension == pytest.approx(2.5, abs=0.08)
     assert found.dimension_degrees[1] < 200 and "subdivided" in found.notes[0]
