@@ -73,6 +73,8 @@ class Expression:
         source = " ".join(text.lower().replace("^", "**").replace("−", "-").split())
         if stray := re.search(r"[^a-z0-9_ .,()+\-*/%<>=!]", source):
             self._refuse(f"the character {stray[0]!r} is not allowed")
+        # Python reads "1if" and "1or" too, but prints a warning.
+        source = re.sub(r"(?<=[0-9.])(?=and|else|i[fns]|or|not|for)", " ", source)
         try:
             tree = ast.parse(source, mode="eval")
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:

@@ -22,6 +22,10 @@ _SECTIONS = {
 }
 # An override makes void the keys that are another way to say the same thing.
 _RIVALS = (("dimension", "nu", "spectrum"), ("lognormal", "skew"), ("lognormal", "tails"))
+# tomllib takes quadratic time and memory over the parts of a dotted key.
+_ENDLESS_KEY = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){64}"""
+)
 
 
 def options_in(text: str) -> dict[str, Any]:
@@ -80,6 +84,8 @@ def checked_table(table: object, name: str, known: Collection[str]) -> dict[str,
 
 
 def _parse(text: str) -> dict[str, Any]:
+    if _ENDLESS_KEY.search(text):
+        raise ParticlesError("a dotted key is nested too deeply")
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -59,3 +59,8 @@ def test_formula_has_its_usual_meaning(text, expected):
 def test_anything_else_is_refused(text, cause):
     with pytest.raises(ParticlesError, match=cause):
         Expression(text)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_number_may_touch_a_keyword():
+    assert value("2if z>0and 1else 3") == 2
