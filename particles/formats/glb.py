@@ -18,6 +18,8 @@ from particles.formats.output import Output
 from particles.mesh import Mesh
 
 _EXTRAS = "particles"
+_UNREADABLE = "the file is damaged, or uses a compression such as Draco"
+_TRIANGLE_FAN = 6
 # glTF's vertex colours are linear, and the ramp is in sRGB.
 _LINEAR_RAMP = (
     np.column_stack([255 * (RAMP / 255) ** 2.2, np.full(256, 255)]).round().astype(np.uint8)
@@ -60,10 +62,15 @@ def read(path: Path) -> Mesh:
         extras = tree["asset"].get("extras", {}).get(_EXTRAS, {})
         names, lines = dict(extras.get("names", {})), list(map(str, extras.get("notes", ())))
     except Exception as error:  # trimesh raises whatever its parser happens to meet
-        raise ParticlesError("the file is damaged, or uses a compression such as Draco") from error
+        raise ParticlesError(_UNREADABLE) from error
     parts = [(matrix, part) for matrix, part in parts if isinstance(part, trimesh.Trimesh)]
     if not parts:
         raise ParticlesError("the mesh has no faces")
+    # Nodes may place one mesh any number of times.
+    polygons.check_count("vertices", sum(len(part.vertices) for _, part in parts), 0, 0)
+    polygons.check_count("faces", sum(len(part.faces) for _, part in parts), 0, 0)
+    if not all(part.vertices.any() and part.faces.any() for _, part in parts if len(part.faces)):
+        raise ParticlesError(_UNREADABLE)  # trimesh puts zeros for what it cannot decode
     pieces = [_piece(matrix, part) for matrix, part in parts]
     starts = np.cumsum([0] + [len(piece.vertices) for piece in pieces[:-1]])
     data = {
@@ -101,7 +108,21 @@ def _checked_header(raw: bytes) -> Any:
     try:
         tree = json.loads(raw[20 : 20 + json_length])
         counts = [int(accessor["count"]) for accessor in tree.get("accessors", ())]
+        _check_features(tree)
     except (TypeError, AttributeError, RecursionError) as error:
         raise ParticlesError("its header is damaged") from error
     polygons.check_count("values", max(counts, default=0), 1, len(raw))
     return tree
+
+
+def _check_features(tree: Any) -> None:
+    """Refuse what trimesh would pass over, and so give another shape."""
+    if any("base64," not in buffer.get("uri", "base64,") for buffer in tree.get("buffers", ())):
+        raise ParticlesError("its data is in another file; export it as one GLB")
+    for mesh in tree.get("meshes", ()):
+        for primitive in mesh["primitives"]:
+            if primitive.get("mode") == _TRIANGLE_FAN:
+                raise ParticlesError("it has triangle fans; export it with plain triangles")
+            for at in {primitive["attributes"].get("POSITION"), primitive.get("indices")} - {None}:
+                if "sparse" in tree["accessors"][at] or tree["accessors"][at].get("normalized"):
+                    raise ParticlesError("its geometry is sparse or quantized; export it plain")

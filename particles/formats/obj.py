@@ -71,6 +71,8 @@ def read(path: Path) -> Mesh:
     def records(keyword: bytes) -> list[bytes]:
         return re.findall(rb"\n[ \t]*" + keyword + rb"[ \t]+([^\n]*)", text, re.I)
 
+    if re.search(rb"\n[ \t]*[vV]\n", text):  # to pass over it would renumber all after it
+        raise ParticlesError("a vertex has no coordinates")
     vertices = parse_rows(records(b"v"), 3, "vertex")
     faces = _faces(records(b"f"), text, len(vertices))
     data = {}

@@ -109,6 +109,15 @@ class _Element:
     properties: dict[str, list[str]] = field(default_factory=dict)
     """The type of each scalar, or the types of each list's count and items."""
 
+    def add(self, name: str, *kinds: str) -> None:
+        if name in self.properties:
+            raise ParticlesError(f"its {self.plural} have the property {shown(name)} twice")
+        self.properties[name] = [_TYPES[kind] for kind in kinds]
+
+    @property
+    def scalars(self) -> list[str]:
+        return [name for name, kinds in self.properties.items() if len(kinds) == 1]
+
     @property
     def plural(self) -> str:
         return {"vertex": "vertices", "face": "faces"}.get(self.name, f"rows of {shown(self.name)}")
@@ -135,14 +144,16 @@ def read(path: Path) -> Mesh:
     layout, elements, comments = _header(plain(raw[start.end() : end.start()]).decode("latin-1"))
     body = memoryview(raw)[end.end() :]
     if layout == "ascii":
-        columns, faces = _read_text(plain(bytes(body)), elements)
+        columns, faces, rest = _read_text(plain(bytes(body)), elements)
     else:
-        columns, faces = _read_binary(body, elements, ">" if "big" in layout else "<")
+        columns, faces, rest = _read_binary(body, elements, ">" if "big" in layout else "<")
     if not {"x", "y", "z"} <= set(columns):
         raise ParticlesError("it has no vertices with x, y and z")
     data = {unquote(name): values for name, values in columns.items() if name not in _NOT_DATA}
     vertices = np.column_stack([columns[axis] for axis in "xyz"])
-    return Mesh(vertices, faces, data, **notes.from_comments(comments))
+    mesh = Mesh(vertices, faces, data, **notes.from_comments(comments))
+    polygons.check_rest(path, rest, 4)
+    return mesh
 
 
 def _header(text: str) -> tuple[str, list[_Element], list[str]]:
@@ -157,9 +168,9 @@ def _header(text: str) -> tuple[str, list[_Element], list[str]]:
                 elements.append(_Element(name, int(count)))
             case ["property", kind, name] if elements and kind in _TYPES:
                 name = name if name in _NOT_DATA else line.split()[-1]
-                elements[-1].properties[name] = [_TYPES[kind]]
+                elements[-1].add(name, kind)
             case ["property", "list", size, item, name] if elements and {size, item} <= set(_TYPES):
-                elements[-1].properties[name] = [_TYPES[size], _TYPES[item]]
+                elements[-1].add(name, size, item)
             case _:
                 raise ParticlesError(f"the header has a line that is not PLY: {shown(line)}")
     if not layout:
@@ -167,29 +178,47 @@ def _header(text: str) -> tuple[str, list[_Element], list[str]]:
     return layout, [element for element in elements if element.properties], comments
 
 
-def _read_text(body: bytes, elements: list[_Element]) -> tuple[dict[str, Array], Integers]:
+_Body = tuple[dict[str, Array], Integers, bytes | memoryview]
+"""The vertices' columns, the triangles, and what is left of the file."""
+
+
+def _read_text(body: bytes, elements: list[_Element]) -> _Body:
     lines = [line for line in body.split(b"\n") if line.strip()]
     columns, faces, at = {}, np.empty((0, 3), int), 0
     for element in elements:
         polygons.check_count(element.plural, element.count, 1, len(lines) - at)
         rows, at = lines[at : at + element.count], at + element.count
         if element.name == "vertex":
-            table = parse_rows(rows, len(element.properties), "vertex").T
-            with np.errstate(over="ignore"):
-                columns = {
-                    name: values.astype("f4" if kinds == ["f4"] else "f8")
-                    for (name, kinds), values in zip(element.properties.items(), table, strict=True)
-                }
+            names = element.scalars
+            table = parse_rows(_only(names, rows, element), len(names), "vertex").T
+            columns = {
+                name: values.astype("f4" if element.properties[name] == ["f4"] else "f8")
+                for name, values in zip(names, table, strict=True)
+            }
         elif element.name == "face":
-            faces = polygons.from_counted_lines(
-                rows, list(element.properties).index(element.face_list)
-            )
-    return columns, faces
+            faces = polygons.from_counted_lines(_only([element.face_list], rows, element))
+    return columns, faces, b"".join(lines[at:])
 
 
-def _read_binary(
-    body: memoryview, elements: list[_Element], order: str
-) -> tuple[dict[str, Array], Integers]:
+def _only(names: list[str], rows: list[bytes], element: _Element) -> list[bytes]:
+    """Lines that start with these properties. A list before one moves it by its own length."""
+    if names == list(element.properties)[: len(names)]:
+        return rows
+
+    def picked(words: list[bytes]) -> bytes:
+        kept, at = list[bytes](), 0
+        for name, kinds in element.properties.items():
+            size = 1 + max(int(words[at]), 0) if len(kinds) == 2 else 1
+            kept += words[at : at + size] if name in names else []
+            at += size
+            if name == names[-1]:
+                break
+        return b" ".join(kept)
+
+    return [picked(row.split()) for row in rows]
+
+
+def _read_binary(body: memoryview, elements: list[_Element], order: str) -> _Body:
     columns, faces = {}, np.empty((0, 3), int)
     for element in elements:
         least = sum(np.dtype(kinds[0]).itemsize for kinds in element.properties.values())
@@ -201,13 +230,14 @@ def _read_binary(
             )
             body, left = body[runs[-1].nbytes :], left - len(runs[-1])
         if element.name == "vertex" and runs:
-            scalars = (name for name, kinds in element.properties.items() if len(kinds) == 1)
-            columns = {name: np.concatenate([run[name] for run in runs]) for name in scalars}
+            columns = {
+                name: np.concatenate([run[name] for run in runs]) for name in element.scalars
+            }
         elif element.name == "face" and runs:
             lists = [run[element.face_list] for run in runs]
             sizes = np.concatenate([np.full(len(rows), rows.shape[1]) for rows in lists])
             faces = polygons.triangulate(np.concatenate([rows.ravel() for rows in lists]), sizes)
-    return columns, faces
+    return columns, faces, body
 
 
 def _alike_rows(body: memoryview, element: _Element, order: str, left: int, most: int) -> Array:
@@ -222,7 +252,9 @@ def _alike_rows(body: memoryview, element: _Element, order: str, left: int, most
         if len(kinds) == 1:
             layout.append((name, order + kinds[0]))
         else:
-            length = int(np.frombuffer(body, order + kinds[0], 1, size)[0])
+            stated = np.frombuffer(body, order + kinds[0], 1, size)[0]
+            if (length := int(stated)) != stated:
+                raise ParticlesError(f"a list has the length {stated:g}, not a whole number")
             size += length * np.dtype(kinds[1]).itemsize
             if length < 0 or size + first > len(body):
                 raise ParticlesError(truncated)

@@ -1,8 +1,10 @@
 """Polygons of any size, as triangles."""
 
+from pathlib import Path
+
 import numpy as np
 
-from particles.errors import ParticlesError, shown
+from particles.errors import ParticlesError, shown, warn
 from particles.formats.digits import parse_rows
 from particles.sphere.arrays import Array, Integers
 from particles.sphere.limits import MAX_VERTICES
@@ -16,6 +18,12 @@ def check_count(what: str, count: int, least_bytes: int, available: int) -> None
         )
     if count > {"vertices": MAX_VERTICES, "faces": 2 * MAX_VERTICES}.get(what, count):
         raise ParticlesError(f"{count:,} {what} are over the limit of {MAX_VERTICES:,} vertices")
+
+
+def check_rest(path: Path, rest: bytes | memoryview, least_bytes: int) -> None:
+    """Warn if what follows the counted rows is no mere padding, and could be one more."""
+    if len(bytes(rest).strip(b"\0\x1a \t\r\n")) >= least_bytes:
+        warn(f"{path} holds more than its header counts, and the rest was not read")
 
 
 def triangulate(corners: Array, sizes: Integers) -> Integers:
@@ -35,15 +43,15 @@ def triangulate(corners: Array, sizes: Integers) -> Integers:
     return np.asarray(corners[np.column_stack([first, first + step + 1, first + step + 2])])
 
 
-def from_counted_lines(lines: list[bytes], skip: int = 0) -> Integers:
-    """Triangles from lines of `skip` other numbers, a count, and that many indices."""
-    sizes = parse_rows(lines, skip + 1, "face")[:, skip]
+def from_counted_lines(lines: list[bytes]) -> Integers:
+    """Triangles from lines of a count and that many indices."""
+    sizes = parse_rows(lines, 1, "face")[:, 0]
     if len(lines) and np.all(sizes == 3):
-        return triangulate(parse_rows(lines, skip + 4, "face")[:, skip + 1 :], np.array([3]))
+        return triangulate(parse_rows(lines, 4, "face")[:, 1:], np.array([3]))
     corners: list[bytes] = []
     for index, (line, size) in enumerate(zip(lines, sizes, strict=True)):
-        words = line.split()[skip + 1 :]
-        if not 0 <= size <= len(words):
+        words = line.split()[1:]
+        if not 0 <= size <= len(words) or size % 1:
             raise ParticlesError(f"face {index + 1} is cut short: {shown(line.decode('latin-1'))}")
         corners += words[: int(size)]
     return triangulate(np.array(corners, np.float64), sizes.astype(np.int64))

@@ -68,6 +68,6 @@ def load(path: PathLike) -> Mesh:
             mesh: Mesh = module.read(Path(path))
         except ParticlesError:
             raise
-        except (ValueError, IndexError, KeyError, OverflowError, struct.error) as error:
+        except (ValueError, LookupError, OverflowError, struct.error) as error:
             raise ParticlesError(f"the file is damaged ({str(error)[:150]})") from error
         return mesh

@@ -88,7 +88,9 @@ def decode(mesh: Mesh, source: Path | io.BytesIO, name: str) -> Mesh:
 
 
 def _arrays(source: Path | io.BytesIO, limit: int) -> dict[str, Array]:
-    with np.load(source, allow_pickle=False) as arrays:
+    # NumPy would leave a file open that it had opened itself, and then found damaged.
+    file = source.open("rb") if isinstance(source, Path) else source
+    with file, np.load(file, allow_pickle=False) as arrays:
         if max(member.file_size for member in arrays.zip.infolist()) > limit:
             raise ParticlesError("an array is too large for this mesh")
         return dict(arrays)

@@ -111,7 +111,10 @@ def read(path: Path) -> Mesh:
     else:
         if len(raw) < 84:
             raise ParticlesError("the file is truncated: it is shorter than an STL header")
+        if not count and raw[84:].strip(b"\0"):  # a writer that streams may never fill it in
+            count = -((84 - len(raw)) // _FACET.itemsize)
         polygons.check_count("faces", count, _FACET.itemsize, len(raw) - 84)
+        polygons.check_rest(path, raw[84 + count * _FACET.itemsize :], _FACET.itemsize)
         corners = np.frombuffer(raw, _FACET, count, 84)["numbers"][:, 3:].reshape(-1, 3)
     firsts, numbers = weld(corners)
     return sidecar.restore(Mesh(corners[firsts], numbers.reshape(-1, 3)), path)
@@ -120,8 +123,7 @@ def read(path: Path) -> Mesh:
 def _read_text(text: bytes) -> Array:
     text = text.lower()
     lines = re.findall(rb"\n[ \t]*vertex[ \t]([^\n]*)", text)
-    if text.rfind(b"endsolid") < text.rfind(b"endfacet") or len(lines) != 3 * text.count(
-        b"endloop"
-    ):
+    unended = re.search(rb"\n[ \t]*(?:solid|facet)", text[text.rfind(b"endsolid") + 1 :])
+    if unended or len(lines) != 3 * text.count(b"endloop"):
         raise ParticlesError("the file is truncated, or has a facet without three vertices")
     return parse_rows(lines, 3, "vertex")

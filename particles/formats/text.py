@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from particles.errors import ParticlesError
 from particles.formats.atomic import PathLike
 
@@ -24,7 +26,8 @@ def reading(path: PathLike) -> Iterator[None]:
             raise ParticlesError("it is not a file" if Path(path).exists() else "no such file")
         if not Path(path).stat().st_size:
             raise ParticlesError("the file is empty")
-        yield
+        with np.errstate(all="ignore"):  # any bits may turn up, and the result is checked
+            yield
     except ParticlesError as error:
         raise ParticlesError(f"{path}: {error}") from error.__cause__
     except OSError as error:

@@ -11,7 +11,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from particles.errors import ParticlesError
+from particles.errors import ParticlesError, choice
 from particles.formats import sidecar
 from particles.formats.colours import RAMP, Colouring
 from particles.formats.digits import format_rows
@@ -21,6 +21,7 @@ from particles.sphere.arrays import Array, Floats
 from particles.sphere.limits import MAX_VERTICES
 
 _MODEL, _EXTRAS = "3D/3dmodel.model", "Metadata/particles.npz"
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _PACKAGING = {
     "[Content_Types].xml": (
@@ -42,7 +43,8 @@ _OPENING = (
     'xmlns:m="http://schemas.microsoft.com/3dmanufacturing/material/2015/02">\n<resources>\n'
 )
 _CLOSING = '</triangles></mesh></object>\n</resources>\n<build><item objectid="2"/></build></model>'
-_MILLIMETRES = {"micron": 1e-3, "centimeter": 10, "inch": 25.4, "foot": 304.8, "meter": 1000}
+_MILLIMETRES = {"micron": 1e-3, "millimeter": 1, "centimeter": 10, "meter": 1000}
+_MILLIMETRES |= {"inch": 25.4, "foot": 304.8}
 
 
 def write(mesh: Mesh, output: Output) -> None:
@@ -89,6 +91,8 @@ def read(path: Path) -> Mesh:
         with zipfile.ZipFile(path) as package:
             if max(part.file_size for part in package.infolist()) > 200 * path.stat().st_size:
                 raise ParticlesError("it unpacks to far more than any mesh of its size")
+            if any(part.compress_type not in _METHODS for part in package.infolist()):
+                raise ParticlesError("it uses a compression that 3MF does not allow")
             names = package.namelist()
             models = [name for name in names if name.lower().endswith(".model")]
             if len(models) != 1:
@@ -122,7 +126,7 @@ def _parse(part: IO[bytes]) -> tuple[dict[str, _Object], _Object]:
             case "object":
                 current = objects[values["id"]] = _Object()
             case "model":
-                unit = _MILLIMETRES.get(values.get("unit", ""), 1)
+                unit = _MILLIMETRES[choice("unit", values.get("unit", "millimeter"), _MILLIMETRES)]
             case "component" | "item" as kind:
                 matrix = np.array(values.get("transform", "1 0 0 0 1 0 0 0 1 0 0 0").split(), float)
                 owner, scale = (build, unit) if kind == "item" else (current, 1)
@@ -139,18 +143,26 @@ def _parse(part: IO[bytes]) -> tuple[dict[str, _Object], _Object]:
 
 def _assemble(objects: dict[str, _Object], build: _Object) -> Mesh:
     vertices, faces, count = [np.empty((0, 3))], [np.empty((0, 3), int)], 0
-    pending = list(build.children)
+    for part, matrix in _placed(objects, build):
+        piece = Mesh(np.reshape(part.vertices, (-1, 3)), np.reshape(part.faces, (-1, 3)))
+        vertices.append(piece.vertices @ matrix[:3] + matrix[3])
+        faces.append(count + piece.faces[:, :: -1 if np.linalg.det(matrix[:3]) < 0 else 1])
+        count += len(piece.vertices)
+    return Mesh(np.concatenate(vertices), np.concatenate(faces))
+
+
+def _placed(objects: dict[str, _Object], build: _Object) -> list[tuple[_Object, Floats]]:
+    """Each copy of a mesh with its transform, all counted before any is made."""
+    placed, pending, vertices, faces = list[tuple[_Object, Floats]](), list(build.children), 0, 0
     for _ in range(10_000):  # components may refer to each other in a loop
         if not pending:
-            return Mesh(np.concatenate(vertices), np.concatenate(faces))
+            return placed
         name, matrix = pending.pop()
         part, shift = objects[name], np.outer([0, 0, 0, 1], matrix[3])
         pending += [(child, inner @ matrix[:3] + shift) for child, inner in part.children[:10_001]]
         if part.faces:
-            piece = Mesh(np.reshape(part.vertices, (-1, 3)), np.reshape(part.faces, (-1, 3)))
-            vertices.append(piece.vertices @ matrix[:3] + matrix[3])
-            faces.append(count + piece.faces[:, :: -1 if np.linalg.det(matrix[:3]) < 0 else 1])
-            count += len(piece.vertices)
-        if count > MAX_VERTICES or len(pending) > 10_000:
+            placed.append((part, matrix))
+            vertices, faces = vertices + len(part.vertices) // 3, faces + len(part.faces) // 3
+        if max(vertices, faces / 2) > MAX_VERTICES or len(pending) > 10_000:
             break
     raise ParticlesError(f"it is over the limit of 10,000 parts or {MAX_VERTICES:,} vertices")
