@@ -10,6 +10,7 @@ import numpy as np
 
 from particles.errors import ParticlesError, number, shown
 from particles.field.raster import MAX_CELLS, Raster, checked_grid
+from particles.formats import isolated
 from particles.formats.atomic import PathLike
 from particles.formats.registry import checked_suffix
 from particles.formats.spreadsheet import Sheet, read_sheet
@@ -19,7 +20,8 @@ from particles.sphere.arrays import Floats, frozen
 DEFAULT_RANGE = (2.1, 2.6)
 _IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm")
 _TABLES = (".csv", ".tsv", ".txt")
-_HOLES = ("nan", "na", "n/a", "#n/a", "null", "none", "-")
+_HOLES = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf"}
+_HOLES |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 
 _Place = Callable[[int, int], str]
 
@@ -39,7 +41,10 @@ def read_map(path: PathLike, *, range: Sequence[float] | None = None) -> Raster:
     ends = None if range is None else _checked_range(range)
     place: _Place = lambda row, column: f"row {row + 1}, column {column + 1}"  # noqa: E731
     with reading(path):
-        if suffix in _IMAGES:
+        if suffix in (".tif", ".tiff"):  # libtiff prints its complaints
+            grid = isolated.read(_read_image, Path(path), 64 * MAX_CELLS)
+            ends = ends or DEFAULT_RANGE
+        elif suffix in _IMAGES:
             grid, ends = _read_image(path), ends or DEFAULT_RANGE
         elif suffix == ".npy":
             grid = _read_array(path)
@@ -93,7 +98,7 @@ def _read_image(path: PathLike) -> Floats:
         raise too_large from None
     except ParticlesError:
         raise
-    except (OSError, SyntaxError, ValueError) as error:
+    except Exception as error:  # each of Pillow's decoders has its own kinds
         raise ParticlesError("it is not an image, or it is damaged") from error
     if not pixels[..., 3].all():
         row, column = np.argwhere(pixels[..., 3] == 0)[0] + 1
@@ -107,7 +112,8 @@ def _read_image(path: PathLike) -> Floats:
 
 def _read_array(path: PathLike) -> Floats:
     try:  # mapped, so that a header's false claim costs no memory
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
+        with warnings.catch_warnings(action="ignore"):
+            array = np.load(path, mmap_mode="r", allow_pickle=False)
     except Exception as error:  # NumPy's header parser raises many kinds
         raise ParticlesError("it is not a NumPy array of numbers, or it is truncated") from error
     if not isinstance(array, np.ndarray) or array.dtype.kind not in "fiub":
@@ -125,9 +131,10 @@ def _read_table(sheet: Sheet) -> tuple[Floats, _Place]:
 
     # Titles above the numbers and notes below them are passed over, as are empty margins.
     lines = list(sheet.rows)
-    for end in (0, -1):
-        while lines and not is_data(sheet.rows[lines[end]]):
-            lines.pop(end)
+    for _ in range(2):
+        while lines and not is_data(sheet.rows[lines[-1]]):
+            lines.pop()
+        lines.reverse()
     if not lines:
         raise ParticlesError("the map is empty: it holds no numbers")
     rows = [sheet.rows[line] for line in lines]

@@ -3,28 +3,30 @@
 import codecs
 import re
 import tempfile
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import unquote
 
 import numpy as np
-import pyvista
-from vtkmodules import vtkIOXML
 
 from particles.errors import ParticlesError
-from particles.formats import notes, polygons
+from particles.formats import isolated, notes, polygons
 from particles.formats.output import Output
 from particles.formats.text import plain, wide_encoding
 from particles.mesh import Mesh
 
 # Bytes, since a string array makes meshio's reader exit.
 _NOTES = "particles_notes"
+_END = "particles_end"
 _BEST_COMPRESSION = 1100  # deflate reaches 1032 to 1
+# By cell type: triangle, pixel, quad, tetrahedron, voxel, hexahedron, wedge and pyramid.
+_CORNERS = {5: 3, 8: 4, 9: 4, 10: 4, 11: 8, 12: 8, 13: 6, 14: 5}
 
 
 def write(mesh: Mesh, output: Output) -> None:
+    import pyvista
+
     data = {notes.encoded_name(name): values for name, values in mesh.point_data.items()}
     dataset = replace(mesh, point_data=data).to_pyvista()
     if output.path.suffix.lower() == ".vtu":
@@ -38,6 +40,8 @@ def write(mesh: Mesh, output: Output) -> None:
 
 def write_dataset(dataset: Any, file: BinaryIO, *, ascii: bool = False) -> None:
     """Write through a string, because VTK's own file output does not raise when it fails."""
+    from vtkmodules import vtkIOXML
+
     writer = getattr(vtkIOXML, f"vtkXML{type(dataset).__name__}Writer")()
     writer.SetInputData(dataset)
     writer.SetDataMode(writer.Ascii if ascii else writer.Binary)
@@ -51,12 +55,32 @@ def write_dataset(dataset: Any, file: BinaryIO, *, ascii: bool = False) -> None:
 
 def read(path: Path) -> Mesh:
     raw = path.read_bytes()
-    _check_claims(raw)
+    if recoded := wide_encoding(raw) or raw.startswith(codecs.BOM_UTF8):  # VTK takes neither
+        raw = plain(raw)
+    unpacked = len(raw) * (_BEST_COMPRESSION if b"compressor=" in raw[:1000] else 1)
+    _check_claims(raw, unpacked)
     with tempfile.TemporaryDirectory() as folder:
-        if wide_encoding(raw) or raw.startswith(codecs.BOM_UTF8):  # VTK takes neither
-            path = Path(folder, "plain" + path.suffix)
-            path.write_bytes(plain(raw))
-        dataset = _read_dataset(path)
+        copy = Path(folder, "copy" + path.suffix.lower())
+        if copy.suffix == ".vtk":
+            copy.write_bytes(raw + f"\n\nFIELD end 1\n{_END} 1 1 char\n1\n".encode())
+            isolated.read(_check_end, copy, 100 * unpacked)
+        if recoded:
+            path = copy
+            path.write_bytes(raw)
+        # VTK trusts what it reads, and crashes on many a damaged file.
+        return isolated.read(_read_mesh, path, 100 * unpacked)
+
+
+def _check_end(path: Path) -> None:
+    """The legacy reader silently leaves a short array half filled, and then reads no further."""
+    dataset = _read_dataset(path)
+    groups = dataset.GetFieldData(), dataset.GetPointData(), dataset.GetCellData()
+    if not any(group.HasArray(_END) for group in groups):
+        raise ParticlesError("an array is not as long as it claims: it is truncated or damaged")
+
+
+def _read_mesh(path: Path) -> Mesh:
+    dataset = _read_dataset(path)
     lines = np.asarray(dataset.field_data.get(_NOTES, []), np.uint8).tobytes().decode("latin-1")
     surface = _surface(dataset)
     data = {
@@ -69,13 +93,11 @@ def read(path: Path) -> Mesh:
 
 
 def _read_dataset(path: Path) -> Any:
+    import pyvista
+
     damaged = ParticlesError("VTK cannot read it: it is truncated or damaged")
     try:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            pyvista.vtk_verbosity("off"),
-            pyvista.VtkErrorCatcher(send_to_logging=False) as caught,
-        ):
+        with pyvista.VtkErrorCatcher(send_to_logging=False) as caught:
             dataset = pyvista.read(path, force_ext=path.suffix.lower())
     except (OSError, RuntimeError, TypeError, AttributeError) as error:
         raise damaged from error
@@ -84,16 +106,17 @@ def _read_dataset(path: Path) -> Any:
     return dataset
 
 
-def _check_claims(raw: bytes) -> None:
-    slack = _BEST_COMPRESSION if b"compressor=" in raw[:1000] else 1
+def _check_claims(raw: bytes, unpacked: int) -> None:
     claims = rb'NumberOf(Points|Cells|Polys)="\s*(-?\d+)|\n(POINTS|CELLS|POLYGONS) +(-?\d+)'
     for match in re.finditer(claims, raw):
         what = "vertices" if (match[1] or match[3]).lower() == b"points" else "faces"
-        polygons.check_count(what, int(match[2] or match[4]), 3, len(raw) * slack)
+        polygons.check_count(what, int(match[2] or match[4]), 3, unpacked)
 
 
 def _surface(dataset: Any) -> Any:
     """The dataset's boundary as triangles. A set of triangles keeps its points' order."""
+    import pyvista
+
     polygonal = isinstance(dataset, pyvista.PolyData)
     if polygonal or isinstance(dataset, pyvista.UnstructuredGrid):
         # VTK trusts indices, and would crash on a wrong one.
@@ -104,6 +127,10 @@ def _surface(dataset: Any) -> Any:
                 raise ParticlesError("a cell has a vertex index that is out of range")
             if not array.IsValid():
                 raise ParticlesError("its cells are damaged")
+    if isinstance(dataset, pyvista.UnstructuredGrid) and dataset.n_cells:
+        sizes = np.diff(pyvista.convert_array(dataset.GetCells().GetOffsetsArray()))
+        if any(np.any(sizes[dataset.celltypes == kind] != n) for kind, n in _CORNERS.items()):
+            raise ParticlesError("a cell has the wrong number of corners for its type")
     if not polygonal:
         if np.all(getattr(dataset, "celltypes", 0) == pyvista.CellType.TRIANGLE):
             surface = pyvista.PolyData(dataset.points, faces=dataset.cells)
