@@ -53,7 +53,9 @@ def shown(value: object) -> str:
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the likeliest one meant, or all of them."""
     known = list(choices)
-    close = difflib.get_close_matches(str(word)[:100].lower(), known, n=1)
+    close = difflib.get_close_matches(
+        word[:100].lower() if isinstance(word, str) else "", known, n=1
+    )
     return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known)}"
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from particles.errors import ParticlesError, flag, integer, number, positive, shown, warn
+from particles.errors import ParticlesError, choice, flag, integer, number, positive, shown, warn
 from particles.field import radial
+from particles.field.advice import warn_if_unmeasurable
 from particles.field.component import (
     Component,
     SpectrumLike,
@@ -30,7 +31,7 @@ from particles.formats.toml import recipe_text
 from particles.mesh import Mesh
 from particles.mesh.displace import displace
 from particles.mesh.finish import finish
-from particles.mesh.lengths import millimetres
+from particles.mesh.lengths import UNITS, millimetres
 from particles.sphere.arrays import Floats
 from particles.sphere.grids import Grid, as_grid, icosphere, sites_of
 from particles.sphere.limits import MAX_DEGREE
@@ -142,8 +143,7 @@ class Model:
             lowest = min(map(lowest_degree, self._components))
             keep("max_degree", integer("max_degree", self.max_degree, lowest, MAX_DEGREE))
         positive("clip", self._clip)
-        for time in np.linspace(0, 1, 9) if self._maps_use_time else [0.0]:
-            self._radial(Scope(_PROBE, time=float(time)))
+        check_maps(self, np.linspace(0, 1, 9) if self._maps_use_time else [0.0])
 
     def sample(
         self,
@@ -275,6 +275,7 @@ class Particle:
         t: float = 0.0,
         exaggerate: float = 1.0,
         size: float | str | None = None,
+        unit: str = "mm",
         flat_base: bool = False,
         align: bool = False,
         threads: int | None = None,
@@ -286,26 +287,42 @@ class Particle:
         exaggerate
             A factor on the height above the mean shape. `elevation` keeps the true height.
         size
-            Scale to millimetres, with this longest extent: "60mm", "6cm", "2.5in" or "300µm".
+            Scale to this longest extent: "60mm", "6cm", "2.5in" or "300µm".
+        unit
+            What the coordinates of a mesh with a size are in: "mm", or "m" for a solver in SI.
         flat_base
             Give the particle a plane to stand on, at z = 0.
         align
             Put the centroid at the origin, the long axis along x and the short one along z.
         """
-        options = mesh_options(t, exaggerate, size, flat_base, align)
+        options = mesh_options(t, exaggerate, size, unit, flat_base, align)
+        if size is None and options["unit"] != "mm":
+            raise ParticlesError("a unit needs a size")
         grid, threads = as_grid(grid), thread_count(threads)
         model = self.model if max_degree is None else replace(self.model, max_degree=max_degree)
         sites, degrees = sites_of(grid), self._degrees(grid, max_degree)
         field = self._radial(sites, t, threads)
-        self._warn_if_smooth(field, grid, degrees)
+        drawn = [
+            self._sampler.highest_degree(self.seed, f"{i}/0", n) for i, n in enumerate(degrees)
+        ]
+        banded = isinstance(self._sampler, TurningBands)
+        warn_if_unmeasurable(model._components, field.layers, drawn, grid, banded=banded)
         radii, extra = self._radii(field, degrees), {}
         if self.model.relief is not None or exaggerate != 1:
             base = sites.listed(field.base)
-            extra["elevation"] = (radii - base).astype(np.float32)
+            if self.model.relief is not None:
+                extra["elevation"] = (radii - base).astype(np.float32)
             radii = base + exaggerate * (radii - base)
         recipe = recipe_text(model, self.seed, self._sampler, grid, options)
         mesh = displace(grid, radii, sites.listed(field.dimension), self.model._clip, extra, recipe)
-        return finish(mesh, size=options["size"], flat_base=flat_base, align=align)
+        if (mesh.clipped or 0) > 0.05 and model._clip < 0.1 * model.radius:
+            warn(
+                f"{mesh.clipped:.0%} of the surface collapses to the centre, because the std is "
+                "too large for the radius; for a share of the radius, write it like 8%"
+            )
+        return finish(
+            mesh, size=options["size"], unit=options["unit"], flat_base=flat_base, align=align
+        )
 
     def resolved_variance(
         self, grid: Grid | str = DEFAULT_GRID, *, max_degree: int | None = None, t: float = 0.0
@@ -358,25 +375,10 @@ class Particle:
             for index, degree in enumerate(degrees)
         ]
 
-    def _warn_if_smooth(self, field: Radial, grid: Grid, degrees: list[int]) -> None:
-        """Say so where the mesh will not show the dimension that is written on it."""
-        resolved = grid.nyquist_degree
-        cause, remedy = "the last degree", "more degrees or a coarser grid"
-        if isinstance(self._sampler, TurningBands):
-            cause, remedy = "the highest degree that turning bands drew", "the harmonic method"
-        for index, part in enumerate(self.model._components):
-            degree = self._sampler.highest_degree(self.seed, f"{index}/0", degrees[index])
-            lowest = lowest_degree(part)
-            if max(degree, resolved) < lowest:
-                return warn(
-                    f"{grid} resolves degrees up to {resolved}, but the field starts at {lowest}, "
-                    "so the mesh has none of its roughness; use a finer grid"
-                )
-            if 2 * degree < resolved and field.layers[index].dimension.max() > 2:
-                return warn(
-                    f"{cause} is {degree}, far below the {resolved} that {grid} resolves, so the "
-                    f"surface will measure smoother than its label; use {remedy}"
-                )
+
+def check_maps(model: Model, times: Iterable[float]) -> None:
+    for time in times:
+        model._radial(Scope(_PROBE, time=float(time)))
 
 
 def varied(model: Model, changes: dict[str, Any]) -> Model:
@@ -387,13 +389,14 @@ def varied(model: Model, changes: dict[str, Any]) -> Model:
 
 
 def mesh_options(
-    t: float, exaggerate: float, size: float | str | None, flat_base: bool, align: bool
+    t: float, exaggerate: float, size: float | str | None, unit: str, flat_base: bool, align: bool
 ) -> dict[str, Any]:
     """The options of `Particle.mesh` that a recipe keeps under [mesh], checked."""
     return {
         "t": number("t", t, 0, 1),
         "exaggerate": number("exaggerate", positive("exaggerate", exaggerate), high=1e6),
         "size": None if size is None else millimetres(size),
+        "unit": choice("unit", unit, UNITS),
         "flat_base": flag("flat_base", flat_base),
         "align": flag("align", align),
     }

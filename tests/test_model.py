@@ -116,6 +116,24 @@ def test_a_mesh_that_cannot_show_its_dimension_says_so():
         Model(max_degree=10).sample(0).mesh(icosphere(4))
     with pytest.warns(ParticlesWarning, match="starts at 61"):
         Model(min_degree=61).sample(0).mesh(icosphere(4))
+    for option, value in (("tau2", 1e4), ("min_degree", 60)):
+        with pytest.warns(ParticlesWarning, match=f"too close to the 332.*lower {option}"):
+            Model(**{option: value}).sample(0).mesh(icosphere(7))
+
+
+def test_a_std_that_collapses_the_particle_is_warned_of():
+    with pytest.warns(ParticlesWarning, match="like 8%"):
+        Model(std=8).sample(0).mesh(icosphere(3))
+
+
+def test_the_wrong_kind_of_argument_is_named():
+    for call in (particles.describe, particles.clump, particles.align, particles.view):
+        with pytest.raises(ParticlesError, match=r"expected a Mesh, not 'a\.ply'"):
+            call("a.ply")
+    with pytest.raises(ParticlesError, match="expected a Model"):
+        particles.Recipe("rock")
+    with pytest.raises(ParticlesError, match="must take 2"):
+        Model(spectrum=lambda n: n)
 
 
 def test_objects_are_immutable_and_picklable():
@@ -145,12 +163,12 @@ def test_objects_are_immutable_and_picklable():
         ({"clip": "0%"}, "clip must be greater than 0"),
         ({"std": -1}, "not negative"),
         ({"axes": (1, 2)}, "three numbers"),
+        ({"axes": [[1], [1, 2]]}, "three numbers"),
         ({"tau2": 0, "min_degree": 0}, "tau2"),
         ({"max_degree": 8193}, "8192"),
         ({"min_degree": 5, "max_degree": 4}, "from 5"),
         ({"mean": "z"}, "mean radius"),
     ],
-    ids=str,
 )
 def test_bad_model_is_refused(options, cause):
     with pytest.raises(ParticlesError, match=cause):

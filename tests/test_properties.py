@@ -1,6 +1,7 @@
 """Whatever valid options are combined, the result is a sound particle that can be made again."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -61,7 +62,7 @@ RECIPES = st.builds(
     t=st.floats(0, 1),
     exaggerate=st.sampled_from([1, 0.5, 20]),
     size=st.sampled_from([None, "60mm", 0.3]),
-)
+).flatmap(lambda r: st.sampled_from([r, replace(r, unit="m")] if r.size else [r]))
 
 
 @settings(max_examples=80)
@@ -89,4 +90,4 @@ def test_any_recipe_round_trips_through_any_format(tmp_path_factory, recipe, suf
     np.testing.assert_allclose(loaded.vertices, mesh.vertices, rtol=1e-7, atol=1e-30)
     np.testing.assert_array_equal(loaded.faces, mesh.faces)
     np.testing.assert_equal(loaded.point_data, mesh.point_data)
-    assert Recipe.load(path) == recipe
+    assert Recipe.load(path) == recipe and loaded.unit == mesh.unit

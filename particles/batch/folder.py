@@ -15,9 +15,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from particles.batch.job import Made
+from particles.batch.job import Made, stem
 from particles.errors import ParticlesError
-from particles.formats.atomic import PARTIAL_SUFFIX, Transaction, write_bytes
+from particles.formats.atomic import PARTIAL_NAME, Transaction, write_bytes
 from particles.formats.records import csv_lines
 from particles.formats.text import read_text, reading
 from particles.recipe.sources import MAX_RECIPE_BYTES
@@ -57,7 +57,7 @@ class Folder:
         with (self._path / MANIFEST).open(encoding="utf-8", errors="replace", newline="") as text:
             for index, row in enumerate(csv.DictReader(text)):
                 if (
-                    not (row.get("file") or "").startswith(f"particle_{index:06}.")
+                    not (row.get("file") or "").startswith(stem(index) + ".")
                     or None in row.values()
                 ):
                     raise ParticlesError(
@@ -92,6 +92,7 @@ def _one_line(value: object) -> Any:
 def opened(path: Path, settings: str) -> Iterator[Folder]:
     """The folder, locked, and known to be new or to hold this same library."""
     try:
+        _forget_if_unused(path)
         _check_same(path, settings)
         path.mkdir(parents=True, exist_ok=True)
         if not (path / SETTINGS).exists():
@@ -101,11 +102,23 @@ def opened(path: Path, settings: str) -> Iterator[Folder]:
             _check_same(path, settings)  # another run may have started at the same moment
             with os.scandir(path) as entries:
                 for entry in entries:
-                    if entry.name.startswith(".") and entry.name.endswith(PARTIAL_SUFFIX):
+                    if PARTIAL_NAME.fullmatch(entry.name):
                         Path(entry.path).unlink()
             yield Folder(path, manifest)
     except OSError as error:
         raise ParticlesError(f"cannot write to {path}: {error.strerror or error}") from error
+
+
+def _forget_if_unused(path: Path) -> None:
+    """A run that failed before its first particle must not stand in the way of a corrected one."""
+    manifest = path / MANIFEST
+    if (path / SETTINGS).exists() and manifest.exists() and not manifest.stat().st_size:
+        with manifest.open("ab") as file:
+            _lock(file, path)
+            unused = not any(path.glob("particle_[0-9]*"))
+        if unused:
+            manifest.unlink()
+            (path / SETTINGS).unlink()
 
 
 def _check_same(path: Path, settings: str) -> None:

@@ -61,10 +61,12 @@ class Grading:
 class Sieving:
     """The mass that a library has put between each pair of sizes."""
 
-    def __init__(self, grading: Grading) -> None:
+    def __init__(self, grading: Grading, millimetres_per_unit: float) -> None:
         sieves = np.arange(len(grading.sizes))
         places = np.linspace(0, sieves[-1], _CHECKS * sieves[-1] + 1)
-        self._sizes = np.exp(np.interp(places, sieves, np.log(grading.sizes)))
+        self._sizes = (
+            np.exp(np.interp(places, sieves, np.log(grading.sizes))) / millimetres_per_unit
+        )
         self._wanted = np.interp(places, sieves, grading.passing)
         self._masses = np.zeros(len(places))
 

@@ -76,12 +76,12 @@ class Job:
         seed = int(stream(library_seed, f"particle/{index}")) >> 16
         values = {name: each.at(_shares(seed, name)) for name, each in self.ranges.items()}
         recipe = replace(self.recipe, model=varied(self.recipe.model, values), seed=seed)
-        mesh = recipe.mesh(threads=1)
+        mesh = (replace(recipe, size=None, unit="mm") if self.size else recipe).mesh(threads=1)
         if self.size:
             mesh = self._sized(
                 mesh, recipe, (_shares(library_seed, "size")[0] + index * _GOLDEN) % 1
             )
-        name, files = f"particle_{index:06}", InMemory()
+        name, files = stem(index), InMemory()
         registry.write(
             mesh, name + self.suffix, files, ascii=self.ascii, sidecar=self.sidecar, threads=1
         )
@@ -102,10 +102,13 @@ class Job:
             if isinstance(self.size, Grading)
             else self.size.at(np.array([quantile]))
         )
-        mesh = scaled(
-            mesh, size / extents(mesh.vertices, mass_properties(mesh.vertices, mesh.faces))[1]
-        )
-        return replace(mesh, recipe=replace(recipe, size=longest_extent(mesh)).to_toml())
+        scale = size / extents(mesh.vertices, mass_properties(mesh.vertices, mesh.faces))[1]
+        again = replace(recipe, size=scale * longest_extent(mesh))
+        return replace(scaled(mesh, scale, recipe.unit), recipe=again.to_toml())
+
+
+def stem(index: int) -> str:
+    return f"particle_{index:06}"
 
 
 def _shares(seed: int, name: str) -> Any:

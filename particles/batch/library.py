@@ -11,7 +11,7 @@ import numpy as np
 
 from particles.batch import folder
 from particles.batch.grading import TOLERANCE, Grading, Sieving
-from particles.batch.job import Job
+from particles.batch.job import Job, stem
 from particles.batch.ranges import RANGED, Range
 from particles.batch.workers import workers
 from particles.dem import clump_files
@@ -21,7 +21,7 @@ from particles.field.draws import checked_seed
 from particles.formats.atomic import PathLike
 from particles.formats.registry import WRITERS
 from particles.formats.sieve import read_sieve
-from particles.mesh.lengths import millimetres
+from particles.mesh.lengths import MILLIMETRES, millimetres
 from particles.recipe import Recipe
 from particles.recipe.document import rivals_of
 from particles.sphere.threads import report, thread_count
@@ -94,11 +94,17 @@ def make_library(
         sidecar=flag("sidecar", sidecar),
         clumps=_clumps(spheres, overlap, clump_format, density),
     )
-    sieving = Sieving(job.size) if isinstance(job.size, Grading) else None
+    if "radius" in checked and (job.size or recipe.size):
+        raise ParticlesError("a range of radii has no effect once a size is given; vary the size")
+    sieving = Sieving(job.size, MILLIMETRES[recipe.unit]) if isinstance(job.size, Grading) else None
     with workers(path, processes, scheduler) as run, folder.opened(path, job.to_toml()) as library:
         listed, lost = 0, array("q")
         for row in library.rows():
-            if listed < count and not all((path / name).is_file() for name in _files_in(row)):
+            if not listed:  # every particle has the same files, such as a sidecar or a clump
+                endings = [name.removeprefix(stem(0)) for name in job.make(0).files]
+            if listed < count and not all(
+                (path / (stem(listed) + end)).is_file() for end in endings
+            ):
                 lost.append(listed)
             if sieving:
                 sieving.add(float(row["size"]), float(row["volume"]))
@@ -122,10 +128,6 @@ def make_library(
         )
     summary = {"manifest": str(path / folder.MANIFEST), "seed": job.recipe.seed, "count": total}
     return summary | {"made": wanted, "grading_error": sieving.error if sieving else None}
-
-
-def _files_in(row: dict[str, str]) -> list[str]:
-    return [row[key] for key in ("file", "clump_file") if key in row]
 
 
 def _at_low_ends(recipe: Recipe, ranges: dict[str, Range]) -> Recipe:

@@ -27,7 +27,7 @@ class Range:
             return Range(checked_axes(ends[0]), checked_axes(ends[1]))
         percent = any(isinstance(end, str) for end in ends)
         try:
-            if percent and not str(ends[1]).endswith("%"):
+            if percent and not all(str(end).endswith("%") for end in ends):
                 raise ValueError
             values = [float(str(end).removesuffix("%")) for end in ends] if percent else ends
         except ValueError:

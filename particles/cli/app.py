@@ -17,6 +17,8 @@ _COMMANDS = (generate, presets, render, view, measure, fit, clump, solid, batch)
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.endswith("expected one argument"):
+            message += " (write one that starts with a minus as --flag=VALUE)"
         raise ParticlesError(f"{message}; see '{self.prog} --help'")
 
 

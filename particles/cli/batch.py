@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
     overrides = options.overrides(args)
     size = overrides.pop("size", None)
     ranges = {name: ends for name, value in overrides.items() if (ends := _ends(value))}
-    fixed = {name: value for name, value in overrides.items() if name not in ranges}
+    fixed = overrides | {name: ends[0] for name, ends in ranges.items()}
     passed = ("count", "format", "grading", "spheres", "overlap", "clump_format", "density")
     summary = make_library(
         Recipe.load(args.source, **fixed),

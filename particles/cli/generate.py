@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from particles.cli import options
 from particles.cli.report import print_json, print_table
+from particles.errors import ParticlesError
 
 if TYPE_CHECKING:
     from particles.mesh import Mesh
@@ -31,6 +32,8 @@ def run(args: argparse.Namespace) -> None:
     from particles.mesh.finish import warn_if_unprintable
     from particles.render import pictures
 
+    if args.frames is not None and args.t is not None:
+        raise ParticlesError("give --frames or --t, not both")
     for path in args.output:
         suffix = checked_output(path, [*WRITERS, *pictures.SUFFIXES, ".toml"])
         if suffix in pictures.SUFFIXES:
@@ -40,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     summary, shown = dict[str, Any](), []
     for index, frame in enumerate(frames):
         mesh = frame.mesh(threads=args.threads)
-        if recipe.size or recipe.flat_base or _outputs(args, ".3mf"):
+        if recipe.unit == "mm" and (recipe.size or recipe.flat_base or _outputs(args, ".3mf")):
             warn_if_unprintable(mesh)
         summary = summary or _summary(frame, mesh)
         shown += [mesh] if _outputs(args, *pictures.SUFFIXES) else []
@@ -120,5 +123,5 @@ def _readable(summary: dict[str, Any]) -> dict[str, str]:
         "dimension": low if low == high else f"{low} to {high}",
         "variance": f"{summary['resolved_variance']:.2%} resolved",
         "clipped": f"{100 * summary['clipped']:.3g}% of the surface",
-        "volume": f"{summary['volume']:.6g}" + " mm^3" * bool(summary["unit"]),
+        "volume": f"{summary['volume']:.6g}" + f" {summary['unit']}^3" * bool(summary["unit"]),
     }

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     form.add_argument("--csv", action="store_true", help="print CSV, with a row for each mesh")
     parser.add_argument("--map", metavar="OUT", help="write the mesh with its local dimension")
     parser.add_argument(
-        "--window", type=float, default=15, metavar="DEGREES", help="the map's radius (default: 15)"
+        "--window", type=float, metavar="DEGREES", help="the map's radius (default: 15)"
     )
     parser.add_argument("--plot", metavar="PNG", help="draw the spectrum with its fit")
     options.add_threads_argument(parser)
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from particles.formats.registry import READERS, WRITERS, checked_output, checked_suffix
     from particles.formats.text import reading
-    from particles.measure.describe import checked_window
+    from particles.measure.describe import DEFAULT_WINDOW, checked_window
     from particles.sphere.threads import report
 
     if (args.map or args.plot) and len(args.meshes) > 1:
@@ -36,17 +36,31 @@ def run(args: argparse.Namespace) -> None:
     for path, known in ((args.map, WRITERS), (args.plot, [".png"])):
         if path:
             checked_output(path, known)
-    checked_window(args.window)
+    if args.map:
+        options.protect(args.meshes[0], args.map)
+    elif args.window is not None:
+        raise ParticlesError("--window needs --map")
+    args.window = checked_window(DEFAULT_WINDOW if args.window is None else args.window)
     for path in args.meshes:
         checked_suffix(path, READERS)
         with reading(path):
             pass
-    results = []
-    for path in args.meshes:
-        results.append({"file": path, **_measure(path, args)})
-        report("Measuring", len(results), len(args.meshes))
+    results, failures = [], []
+    for done, path in enumerate(args.meshes, start=1):
+        try:
+            results.append({"file": path, **_measure(path, args)})
+        except ParticlesError as error:  # one bad scan must not cost the results of hundreds
+            failures.append(str(error))
+        report("Measuring", done, len(args.meshes))
+    if results:
+        _print(results, args)
+    if failures:
+        raise ParticlesError("; ".join(failures))
+
+
+def _print(results: list[dict[str, Any]], args: argparse.Namespace) -> None:
     if args.json:
-        print_json(results if len(results) > 1 else results[0])
+        print_json(results if len(args.meshes) > 1 else results[0])
     elif args.csv:
         _print_csv(results)
     else:
@@ -85,7 +99,7 @@ def _print_csv(results: list[dict[str, Any]]) -> None:
 
     # A missing vector still needs its columns.
     blanks: dict[str, Any] = dict.fromkeys(
-        ("centroid", "principal_moments", "extents"), (None,) * 3
+        ("centroid", "principal_moments", "extents", "star_centre"), (None,) * 3
     )
     blanks |= dict.fromkeys(("dimension_degrees", "dimension_scales"), (None,) * 2)
     blanks["principal_axes"] = ((None,) * 3,) * 3

@@ -66,7 +66,8 @@ _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "exaggerate": {"type": float, "metavar": "X", "help": "factor on the relief"},
     },
     "finish": {
-        "size": {"help": "scale to millimetres, with this longest extent: 60mm, 6cm, 2in, 300um"},
+        "size": {"help": "scale to this longest extent: 60mm, 6cm, 2in, 300um"},
+        "unit": {"help": "what a particle with a size is written in: mm (default) or m"},
         "flat_base": {**_SWITCH, "help": "cut a plane to stand on, at z = 0"},
         "align": {**_SWITCH, "help": _ALIGN},
     },
@@ -152,12 +153,20 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def protect(source: str, outputs: str | list[str]) -> None:
+    """Refuse to put a result in the place of what it is made from."""
+    for output in [outputs] if isinstance(outputs, str) else outputs:
+        if Path(source).exists() and Path(output).exists() and Path(output).samefile(source):
+            raise ParticlesError(f"{output} is also the input; write to another file")
+
+
 def closed_mesh(args: argparse.Namespace) -> tuple[Mesh, MassProperties]:
     from particles.formats import load
     from particles.formats.text import reading
     from particles.mesh.finish import align
     from particles.mesh.tidy import solid
 
+    protect(args.mesh, args.output)
     mesh = load(args.mesh)
     with reading(args.mesh):
         mass = solid(mesh).mass
@@ -173,6 +182,7 @@ def overrides(args: argparse.Namespace) -> dict[str, Any]:
 
         if args.dimension is not None:
             raise ParticlesError("give --dimension or --dimension-map, not both")
+        protect(path, getattr(args, "output", []))
         values["dimension"] = read_map(path, range=ends)
     elif ends:
         raise ParticlesError("--dimension-range needs --dimension-map")

@@ -92,7 +92,13 @@ def call(
     name: str, function: Callable[..., Any], scope: Scope, *args: Any, shape: tuple[int, ...]
 ) -> Floats:
     """Call a user's function, with `t` too if it takes that, and check the result's shape."""
-    result = function(*args, t=scope.time) if uses_time(function) else function(*args)
+    time = {"t": scope.time} if uses_time(function) else {}
+    try:
+        result = function(*args, **time)
+    except TypeError as error:
+        if error.__traceback__ and error.__traceback__.tb_next:  # from within the function
+            raise
+        raise ParticlesError(f"the function for {name} must take {len(args)} array(s)") from error
     try:
         return np.broadcast_to(np.asarray(result, dtype=np.float64), shape)
     except (TypeError, ValueError):

@@ -14,7 +14,8 @@ MAX_ASPECT = 1000
 
 
 def checked_axes(axes: Any) -> tuple[float, float, float]:
-    if not isinstance(axes, list | tuple | np.ndarray) or len(np.atleast_1d(axes[:])) != 3:
+    axes = axes.tolist() if isinstance(axes, np.ndarray) else axes
+    if not isinstance(axes, list | tuple) or len(axes) != 3:
         raise ParticlesError(f"axes must be three numbers, not {shown(axes)}")
     a, b, c = (positive("each of the axes", axis) for axis in axes)
     if max(a, b, c) > MAX_ASPECT * min(a, b, c):

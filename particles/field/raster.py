@@ -25,7 +25,7 @@ def checked_grid(name: str, values: Any) -> Floats:
             f"{name} must have rows and columns, and from 1 to {MAX_CELLS:,} cells, "
             f"but its shape is {grid.shape}"
         )
-    holes = ~np.isfinite(grid) | np.ma.getmaskarray(values)
+    holes = ~(np.abs(grid) < 1e30) | np.ma.getmaskarray(values)
     if holes.any():
         row, column = np.argwhere(holes)[0] + 1
         raise ParticlesError(f"{name} has a hole at row {row}, column {column}; fill it in")

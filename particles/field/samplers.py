@@ -94,7 +94,7 @@ def _probabilities(degrees: Any) -> tuple[float, ...]:
         masses = np.array(given, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         masses = np.array([])
-    if masses.ndim != 1 or not np.all(masses >= 0) or not 0 < masses.sum() < np.inf:
+    if masses.ndim != 1 or not np.all((masses >= 0) & (masses < 1e300)) or not masses.any():
         raise ParticlesError(
             "degrees must name a distribution, or give a probability for each degree from 0: "
             "finite, none negative and not all zero"

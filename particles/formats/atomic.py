@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 import secrets
 import shutil
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from particles.errors import ParticlesError
 
 PathLike = str | os.PathLike[str]
 
-PARTIAL_SUFFIX = ".partial"
+PARTIAL_NAME = re.compile(r"\.[0-9a-f]{16}\.partial")
 _DESCRIPTORS = Path("/proc/self/fd")
 
 
@@ -46,7 +47,7 @@ class _Staged:
 
     @staticmethod
     def beside(target: Path) -> "_Staged":
-        temporary = target.with_name(f".{secrets.token_hex(8)}{PARTIAL_SUFFIX}")
+        temporary = target.with_name(f".{secrets.token_hex(8)}.partial")
         # Where the system has them, a file without a name vanishes even if the process is killed.
         if hasattr(os, "O_TMPFILE") and _DESCRIPTORS.is_dir():
             with contextlib.suppress(OSError):

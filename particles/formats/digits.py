@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 
 import numpy as np
 
@@ -108,10 +107,10 @@ def parse_rows(lines: list[bytes], columns: int, what: str) -> Floats:
         return np.empty((0, columns))
     text = io.BytesIO(b"\n".join(lines).replace(b",", b"."))
     try:
-        with warnings.catch_warnings(action="ignore"):
+        if lines[0].decode("latin-1").partition("#")[0].strip():  # NumPy warns if it finds no row
             rows = np.loadtxt(text, usecols=range(columns), ndmin=2, encoding="latin-1")
-        if len(rows) == len(lines):
-            return rows
+            if len(rows) == len(lines):
+                return rows
     except ValueError:
         pass
     for index, line in enumerate(lines):

@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from particles.mesh import Mesh
+from particles.mesh.lengths import UNITS
 
 _WIDTH = 200  # MeshLab fails on a PLY comment of over 509 characters
 _SAFE = " !\"'()*+,-./:;<=>?@[]^_{|}%"
@@ -36,8 +37,8 @@ def from_comments(lines: Iterable[str]) -> dict[str, Any]:
     for line in lines:
         if line.startswith(("recipe:", "recipe+")):
             pieces.append(("\n" if line[6] == ":" else "") + line[8:].rstrip())
-        elif line.rstrip() == "unit: mm":
-            unit = "mm"
+        elif line.startswith("unit: ") and line[6:].rstrip() in UNITS:
+            unit = line[6:].rstrip()
     recipe = unquote("".join(pieces)[1:]) + "\n" if pieces else None
     return {"recipe": recipe, "unit": unit}
 

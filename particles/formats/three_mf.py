@@ -1,4 +1,4 @@
-"""3MF: millimetres, vertex colours, and the sidecar's arrays as one more part of the package."""
+"""3MF: a unit, vertex colours, and the sidecar's arrays as one more part of the package."""
 
 import io
 import zipfile
@@ -39,7 +39,7 @@ _PACKAGING = {
     ),
 }
 _OPENING = (
-    '<model unit="millimeter" xmlns="http://schemas.microsoft.com/3dmanufacturing/core/2015/02" '
+    '<model unit="{}" xmlns="http://schemas.microsoft.com/3dmanufacturing/core/2015/02" '
     'xmlns:m="http://schemas.microsoft.com/3dmanufacturing/material/2015/02">\n<resources>\n'
 )
 _CLOSING = '</triangles></mesh></object>\n</resources>\n<build><item objectid="2"/></build></model>'
@@ -48,7 +48,8 @@ _MILLIMETRES |= {"inch": 25.4, "foot": 304.8}
 
 
 def write(mesh: Mesh, output: Output) -> None:
-    colouring, opening, triangle = Colouring.of(mesh), _XML + _OPENING, 'v1="{0}" v2="{1}" v3="{2}"'
+    opening = _XML + _OPENING.format("meter" if mesh.unit == "m" else "millimeter")
+    colouring, triangle = Colouring.of(mesh), 'v1="{0}" v2="{1}" v3="{2}"'
     if colouring:
         colours = "".join(f'<m:color color="#{bytes(rgb).hex().upper()}"/>' for rgb in RAMP)
         opening += f'<m:colorgroup id="1">{colours}</m:colorgroup>\n'
@@ -100,17 +101,18 @@ def read(path: Path) -> Mesh:
                     f"it holds {len(models)} model parts, and just one can be read"
                 )
             with package.open(models[0]) as part:
-                mesh = _assemble(*_parse(part))
+                objects, build, unit = _parse(part)
             extras = package.read(_EXTRAS) if _EXTRAS in names else None
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, expat.ExpatError) as error:
         raise ParticlesError("it is not a 3MF package, or it is truncated or damaged") from error
+    mesh = _assemble(objects, build)
     if extras:
         return sidecar.decode(mesh, io.BytesIO(extras), f"{_EXTRAS} in {path}")
-    return replace(mesh, unit="mm")
+    return replace(mesh, vertices=mesh.vertices * unit, unit="mm")
 
 
-def _parse(part: IO[bytes]) -> tuple[dict[str, _Object], _Object]:
-    """The objects by their id, and the build as an object that has only children."""
+def _parse(part: IO[bytes]) -> tuple[dict[str, _Object], _Object, float]:
+    """The objects by id, the build as an object with only children, and the unit in mm."""
     objects, build = dict[str, _Object](), _Object()
     current, unit = _Object(), 1.0
 
@@ -129,8 +131,8 @@ def _parse(part: IO[bytes]) -> tuple[dict[str, _Object], _Object]:
                 unit = _MILLIMETRES[choice("unit", values.get("unit", "millimeter"), _MILLIMETRES)]
             case "component" | "item" as kind:
                 matrix = np.array(values.get("transform", "1 0 0 0 1 0 0 0 1 0 0 0").split(), float)
-                owner, scale = (build, unit) if kind == "item" else (current, 1)
-                owner.children.append((values["objectid"], scale * matrix.reshape(4, 3)))
+                owner = build if kind == "item" else current
+                owner.children.append((values["objectid"], matrix.reshape(4, 3)))
 
     def refuse_entities(*_: object) -> None:
         raise ParticlesError("its XML has a DOCTYPE, which 3MF forbids")
@@ -138,7 +140,7 @@ def _parse(part: IO[bytes]) -> tuple[dict[str, _Object], _Object]:
     parser = expat.ParserCreate()
     parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, refuse_entities
     parser.ParseFile(part)
-    return objects, build
+    return objects, build, unit
 
 
 def _assemble(objects: dict[str, _Object], build: _Object) -> Mesh:

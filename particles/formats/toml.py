@@ -11,7 +11,14 @@ from particles.field.samplers import Sampler
 from particles.sphere.grids import Grid
 
 RECIPE_FORMAT = 1
-MESH_DEFAULTS = {"t": 0.0, "exaggerate": 1.0, "size": None, "flat_base": False, "align": False}
+MESH_DEFAULTS = {
+    "t": 0.0,
+    "exaggerate": 1.0,
+    "size": None,
+    "unit": "mm",
+    "flat_base": False,
+    "align": False,
+}
 
 
 def recipe_text(

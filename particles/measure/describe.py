@@ -34,9 +34,9 @@ class Description:
         Zingg's ratios I / L and S / I, which are 1 for an equant grain.
     roughness
         The RMS radial distance from the ellipsoid of like inertia and volume.
-    star_shaped, inward_area
-        Whether a point was found that sees the whole surface; the share of the area that it does
-        not see from the inside.
+    star_shaped, star_centre, inward_area
+        Whether a point was found that sees the whole surface; that point, or the best one found;
+        the share of the area that it does not see from the inside.
     dimension, dimension_error
         The Hausdorff dimension and its standard error.
     dimension_degrees, dimension_scales
@@ -57,6 +57,7 @@ class Description:
     roughness: float | None = None
     watertight: bool
     star_shaped: bool | None = None
+    star_centre: Vector | None = None
     inward_area: float | None = None
     dimension: float | None = None
     dimension_error: float | None = None
@@ -95,6 +96,7 @@ def description(survey: Survey) -> Description:
         found |= shape.solid_descriptors(body.vertices, body.mass)
         found |= {"convexity": shape.convexity(body.vertices, body.mass)}
         found |= {"star_shaped": inward == 0, "inward_area": inward}
+        found["star_centre"] = tuple(survey.centre.point.tolist())
     if not survey.no_radii:
         found["roughness"] = shape.roughness(body.vertices, body.faces, body.mass)
         if inward:

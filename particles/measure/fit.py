@@ -67,7 +67,8 @@ def fit(
     scans
         Meshes, or the names of their files.
     keep_shape
-        Keep the scan's own degrees up to this one, and draw only the finer ones.
+        Keep the scan's own degrees up to this one, and draw only the finer ones. The particle
+        keeps the scan's orientation, but its origin is the scan's `star_centre`.
     dimension
         Use this dimension for the fine degrees, as for a scan too coarse to show its own.
     """
@@ -104,7 +105,9 @@ def fit(
     model = Model(radius=_rounded(radius), **options)
     if keep_shape is None:
         model = _with_extents(model, np.median([each.extents for each in specimens], axis=0))
-    return Recipe(model, grid=_grid(max(last, 2 * first)))
+        return Recipe(model, grid=_grid(max(last, 2 * first)))
+    # The drawn degrees need room above the kept ones to show their dimension.
+    return Recipe(model, grid=_grid(max(last, min(10 * first, icosphere(9).nyquist_degree))))
 
 
 def _with_extents(model: Model, wanted: Floats) -> Model:
@@ -190,6 +193,7 @@ def _fine_detail(
     specimens: list[_Specimen], first: int, nu: float | None, scale: str
 ) -> dict[str, Any]:
     """The Matérn field from degree `first` on, at the level of the scans' finest octave."""
+    imposed = nu is not None
     laws = [specimen.law for specimen in specimens if specimen.law]
     if nu is None and laws:
         # The floor on the errors keeps one fine scan from speaking for the whole population.
@@ -197,16 +201,21 @@ def _fine_detail(
             [law.nu for law in laws], weights=[1 / (law.error**2 + 0.03**2) for law in laws]
         )
     nu = float(np.clip(2 if nu is None else nu, 0.02, 6))
-    levels = [_level(specimen, nu) for specimen in specimens]
+    levels = [_level(specimen, nu, first if imposed else None) for specimen in specimens]
     std = 100 * np.sqrt(np.mean(levels) * total(np.array(nu), 0.0, first))
     options: dict[str, Any] = {"min_degree": first, "tau2": 0.0, "std": f"{std:.5g} * {scale} %"}
     options |= {"dimension": round(3 - nu, 3)} if nu <= 1 else {"nu": round(nu, 3)}
     return options
 
 
-def _level(specimen: _Specimen, nu: float) -> float:
-    """A in A n^(-2ν-1), from the finer half of the fitted range, with any bend taken out."""
-    law, n = specimen.law, np.arange(max(2, specimen.last_degree // 3), specimen.last_degree + 1.0)
+def _level(specimen: _Specimen, nu: float, join: int | None) -> float:
+    """A in A n^(-2ν-1), with any bend taken out.
+
+    It is read from the finest degrees; or, for a slope that is not the scan's own, around the
+    degree where the two must join.
+    """
+    last = specimen.last_degree if join is None else min(specimen.last_degree, 3 * join // 2 + 4)
+    law, n = specimen.law, np.arange(max(2, last // 3), last + 1.0)
     straightened = specimen.spectrum[n.astype(int)] * (law.line(n) / law.curve(n) if law else 1)
     return float(np.mean(straightened * n ** (2 * nu + 1)))
 

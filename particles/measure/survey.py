@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from particles.errors import ParticlesError
 from particles.measure.centre import Centre, star_centre
 from particles.measure.power_law import FEWEST_DEGREES, PowerLaw, find_power_law
@@ -9,6 +11,8 @@ from particles.measure.radial import RadialScan, scan_radii
 from particles.mesh import Mesh
 from particles.mesh.tidy import tidy
 from particles.sphere.threads import thread_count
+
+_STEEP = 0.1  # an RMS slope in the finest octave that is too much to be rounding
 
 
 class Survey:
@@ -33,18 +37,29 @@ class Survey:
             raise ParticlesError(self.no_radii)
         return scan_radii(self.body.vertices, self.body.faces, self.centre.point, self.threads)
 
-    @property
+    @cached_property
     def no_dimension(self) -> str | None:
-        if self.no_radii or self.scan.degree >= FEWEST_DEGREES:
+        if self.no_radii:
             return self.no_radii
-        return (
-            f"the mesh is too coarse to tell: it resolves degrees up to {self.scan.degree}, and "
-            f"{FEWEST_DEGREES} are needed (about 1,500 vertices on a round grain)"
-        )
+        if self.scan.degree < FEWEST_DEGREES:
+            return (
+                f"the mesh is too coarse to tell: it resolves degrees up to {self.scan.degree}, "
+                f"and {FEWEST_DEGREES} are needed (about 1,500 vertices on a round grain)"
+            )
+        finest = np.arange(self.scan.degree // 2, self.scan.degree + 1)
+        if self._law is None and finest**2 @ self.scan.spectrum[finest] > _STEEP**2:
+            return (
+                "the surface is rough, but no power law holds at the scales that the mesh resolves"
+            )
+        return None
 
     @cached_property
+    def _law(self) -> PowerLaw | None:
+        return find_power_law(self.scan)
+
+    @property
     def law(self) -> PowerLaw | None:
         """None for a smooth body."""
         if self.no_dimension:
             raise ParticlesError(self.no_dimension)
-        return find_power_law(self.scan)
+        return self._law

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from particles.errors import ParticlesError, warn
+from particles.mesh.lengths import MILLIMETRES
 from particles.mesh.mass import mass_properties
 from particles.mesh.mesh import DIMENSION, Mesh
 from particles.mesh.tidy import solid
@@ -30,7 +31,7 @@ def align(mesh: Mesh) -> Mesh:
     return replace(mesh, vertices=vertices, recipe=None)
 
 
-def finish(mesh: Mesh, *, size: float | None, flat_base: bool, align: bool) -> Mesh:
+def finish(mesh: Mesh, *, size: float | None, unit: str, flat_base: bool, align: bool) -> Mesh:
     """Align, flatten and scale, in that order, a mesh that is star-shaped about the origin."""
     if align:
         mass = mass_properties(mesh.vertices, mesh.faces)
@@ -40,15 +41,15 @@ def finish(mesh: Mesh, *, size: float | None, flat_base: bool, align: bool) -> M
         mesh = replace(mesh, vertices=turned(centred, axes))
     if flat_base:
         mesh = _with_flat_base(mesh)
-    return mesh if size is None else scaled(mesh, size / longest_extent(mesh))
+    return mesh if size is None else scaled(mesh, size / longest_extent(mesh), unit)
 
 
 def longest_extent(mesh: Mesh) -> float:
     return max(float(np.ptp(mesh.vertices[:, axis])) for axis in range(3))
 
 
-def scaled(mesh: Mesh, millimetres_per_unit: float) -> Mesh:
-    return replace(mesh, vertices=mesh.vertices * millimetres_per_unit, unit="mm")
+def scaled(mesh: Mesh, to_millimetres: float, unit: str) -> Mesh:
+    return replace(mesh, vertices=mesh.vertices * (to_millimetres / MILLIMETRES[unit]), unit=unit)
 
 
 def _with_flat_base(mesh: Mesh) -> Mesh:

@@ -7,6 +7,8 @@ from particles.errors import ParticlesError, number, positive, shown
 _MICRON = ("µm", "μm", "um", "micron", "microns", "micrometre", "micrometer")
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "nm": 1e-6} | dict.fromkeys(_MICRON, 1e-3)
 MILLIMETRES |= dict.fromkeys(("in", "inch", "inches"), 25.4)
+UNITS = ("mm", "m")
+"""Those that a mesh can be written in."""
 
 
 def millimetres(size: float | str) -> float:

@@ -35,7 +35,7 @@ class Mesh:
     recipe
         The TOML text that makes this mesh again, or None.
     unit
-        "mm" once the mesh has been given a physical size; otherwise None.
+        "mm" or "m" once the mesh has been given a physical size; otherwise None.
     clipped
         The share of the sphere on which max(c, Z) took c; None for a mesh from a file.
     """
@@ -130,6 +130,12 @@ class Mesh:
 
     def _copied_data(self) -> dict[str, Array]:
         return {name: values.copy() for name, values in self.point_data.items()}
+
+
+def checked_mesh(mesh: object) -> Mesh:
+    if not isinstance(mesh, Mesh):
+        raise ParticlesError(f"expected a Mesh, not {shown(mesh)}; particles.load reads a file")
+    return mesh
 
 
 def _check_geometry(vertices: Array, faces: Array) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from particles.errors import ParticlesError
 from particles.mesh.mass import MassProperties, mass_properties
-from particles.mesh.mesh import Mesh
+from particles.mesh.mesh import Mesh, checked_mesh
 from particles.mesh.topology import weld
 from particles.sphere.arrays import Array, Floats, Integers
 
@@ -40,7 +40,7 @@ class Tidied:
 
 
 def tidy(mesh: Mesh) -> Tidied:
-    vertices, faces = mesh.vertices, mesh.faces
+    vertices, faces = checked_mesh(mesh).vertices, mesh.faces
     numbers: Integers = np.arange(len(vertices))
     # Each repair runs only if the mesh is still open, so that a sound one is left as it is.
     unmatched = _unmatched_edges(faces)

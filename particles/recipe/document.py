@@ -39,7 +39,11 @@ def options_in(text: str) -> dict[str, Any]:
             f"the recipe has format {shown(version)}, but this version of particles reads format "
             f"{RECIPE_FORMAT}; upgrade particles"
         )
-    top.pop("library", None)  # a library's settings file is a recipe with one more section
+    if "library" in top:
+        raise ParticlesError(
+            "it holds a library's settings, not a recipe; give one of its particles as the source, "
+            "or repeat the command to resume it"
+        )
     top = checked_table(top, "", _SECTIONS[""])
     for section in ("model", "sampler", "mesh"):
         top |= checked_table(top.pop(section, {}), section, _SECTIONS[section])
@@ -54,6 +58,8 @@ def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
     void = rivals_of(
         [k for k, value in overrides.items() if value is not None and value is not False]
     )
+    if "radius" in overrides:  # a stored size would undo it
+        void |= {"size", "unit"}
     if overrides.get("method") == "harmonic":
         void |= {"waves", "degrees"}
     return {key: value for key, value in options.items() if key not in void} | dict(overrides)

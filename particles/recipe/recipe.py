@@ -4,14 +4,16 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from particles.errors import ParticlesError, choice, integer
+from particles.errors import ParticlesError, choice, integer, shown
 from particles.field.draws import checked_seed
 from particles.field.samplers import sampler
 from particles.formats.atomic import PathLike, write_bytes
 from particles.formats.registry import checked_suffix
 from particles.formats.toml import recipe_text
 from particles.mesh import Mesh
-from particles.model import DEFAULT_GRID, Model, Particle, mesh_options
+from particles.mesh.finish import longest_extent
+from particles.mesh.lengths import millimetres
+from particles.model import DEFAULT_GRID, Model, Particle, check_maps, mesh_options
 from particles.recipe import document, sources
 from particles.recipe.entries import resolve
 from particles.sphere.grids import Grid, as_grid
@@ -40,10 +42,13 @@ class Recipe:
     t: float = 0.0
     exaggerate: float = 1.0
     size: float | str | None = None
+    unit: str = "mm"
     flat_base: bool = False
     align: bool = False
 
     def __post_init__(self) -> None:
+        if not isinstance(self.model, Model):
+            raise ParticlesError(f"expected a Model, not {shown(self.model)}; see Recipe.load")
         checked = sampler(self.method, self.waves, self.degrees).settings() | {
             "grid": as_grid(self.grid),
             "seed": None if self.seed is None else checked_seed(self.seed),
@@ -53,12 +58,17 @@ class Recipe:
             object.__setattr__(self, name, value)
 
     @staticmethod
-    def load(source: PathLike = "rock", **overrides: Any) -> "Recipe":
-        """Read a preset by its name, a TOML file, or the recipe inside a mesh file.
+    def load(source: PathLike | Mesh = "rock", **overrides: Any) -> "Recipe":
+        """Read a preset by its name, a TOML file, or the recipe inside a mesh or its file.
 
         `overrides` replace options of the recipe or of its model.
         """
-        text = sources.find_recipe(source)
+        if not isinstance(source, Mesh):
+            text = sources.find_recipe(source)
+        elif source.recipe is None:
+            raise ParticlesError("the mesh carries no recipe")
+        else:
+            text, source = source.recipe, "the mesh's recipe"
         try:
             stored = document.options_in(text)
         except ParticlesError as error:
@@ -88,7 +98,16 @@ class Recipe:
                 "or set a correlation time"
             )
         seed = checked_seed(self.seed)
-        return [replace(self, seed=seed, t=step / (count - 1)) for step in range(count)]
+        frames = [replace(self, seed=seed, t=step / (count - 1)) for step in range(count)]
+        check_maps(self.model, (frame.t for frame in frames))
+        if self.size is None:
+            return frames
+        # The size is the first frame's. The others keep its scale, so that a grain can shrink.
+        extents = [longest_extent(replace(each, size=None, unit="mm").mesh()) for each in frames]
+        scale = millimetres(self.size) / extents[0]
+        return [
+            replace(each, size=scale * extent) for each, extent in zip(frames, extents, strict=True)
+        ]
 
     def to_toml(self) -> str:
         method = sampler(self.method, self.waves, self.degrees)

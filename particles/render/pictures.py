@@ -7,6 +7,7 @@ from particles.errors import ParticlesError, choice, integer, number
 from particles.formats.atomic import PathLike, Transaction
 from particles.formats.registry import checked_output
 from particles.mesh import Mesh
+from particles.mesh.mesh import checked_mesh
 from particles.render.opengl import require_opengl
 from particles.render.paint import Paint, paint
 
@@ -48,7 +49,7 @@ def draw(
     pixels
         The picture's width: by default 1000, or 480 for a GIF.
     """
-    meshes = [mesh] if isinstance(mesh, Mesh) else list(mesh)
+    meshes = [checked_mesh(each) for each in (mesh if isinstance(mesh, list | tuple) else [mesh])]
     kind = choice("kind", kind, KINDS)
     animated = check_picture(path, kind, len(meshes), pixels)
     frames = integer("frames", frames, 1, MAX_GIF_FRAMES)
@@ -119,7 +120,7 @@ def view(mesh: Mesh, *, color: str | None = None) -> None:
     """Open a window on the mesh, and return when it is closed. `color` is as in `draw`."""
     from particles.render.scene import opened
 
-    colours = paint([mesh], color)
+    colours = paint([checked_mesh(mesh)], color)
     require_opengl(window=True)
     with opened([mesh], colours, window_size=[900, 900], title="particles") as scene:
         scene.show(0)

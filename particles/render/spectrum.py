@@ -12,7 +12,7 @@ def spectrum_chart(survey: Survey, pixels: int) -> Image.Image:
     n, area = np.arange(1, scan.degree + 1), scan.unit**2
     sheet, axes = figure(pixels, 0.62)
     axes.loglog(n, area * scan.spectrum[1:], color="#17508f", linewidth=1, label="measured")
-    title = "Too coarse to show a dimension" if survey.no_dimension else "Smooth: dimension 2"
+    title = "No dimension can be told" if survey.no_dimension else "Smooth: dimension 2"
     if not survey.no_dimension and (law := survey.law):
         fitted = np.arange(law.degrees[0], law.degrees[1] + 1)
         axes.axvspan(*law.degrees, color="#f3ead2", label="fitted range", zorder=0)

@@ -81,6 +81,25 @@ def test_two_thousand_particles_match_the_curve_by_mass(tmp_path):
     assert max(gaps) <= summary["grading_error"] + 1e-9 < 2
 
 
+def test_a_graded_library_can_be_in_metres(cli):
+    flags = "--count 300 --grid icosphere:1 --seed 1 --json --grading"
+    errors = [
+        cli(f"batch --unit {u} --out-dir {u} {flags}", SIEVE).json["grading_error"]
+        for u in ("m", "mm")
+    ]
+    assert errors[0] == pytest.approx(errors[1])
+    small, large = (particles.load(f"{unit}/particle_000007.stl") for unit in ("m", "mm"))
+    np.testing.assert_allclose(1000 * small.vertices, large.vertices, atol=1e-6)
+    np.testing.assert_allclose(Recipe.load(small).mesh().vertices, small.vertices, atol=1e-9)
+
+
+def test_a_run_that_made_nothing_does_not_block_the_next(cli):
+    command = "batch --count 1 --seed 1 --flat-base --out-dir a --grid"
+    assert cli(command, "icosphere:0", "--axes", 1, 1, 6).refused("flat base")
+    Path("a/.notes.partial").touch()
+    assert cli(command, "icosphere:3").status == 0 and Path("a/.notes.partial").exists()
+
+
 def test_too_few_particles_and_an_open_ended_curve_are_warned_of(tmp_path):
     (tmp_path / "a.csv").write_text("mm,passing\n1,4\n4,100")
     with pytest.warns(ParticlesWarning) as caught:
@@ -94,7 +113,7 @@ def test_too_few_particles_and_an_open_ended_curve_are_warned_of(tmp_path):
 def test_a_larger_count_extends_the_library_and_lost_files_come_back(format, cli):
     command = f"batch --grid icosphere:1 --format {format} --json --out-dir"
     seed = cli(command, "a", "--count", 3).json["seed"]
-    Path("a", f"particle_000001.{format}").unlink()
+    max(Path("a").glob("particle_000001*")).unlink()  # a companion, where the format has one
     with Path("a/manifest.csv").open("a") as file:
         file.write("particle_0000")
     assert cli(command, "a", "--count", 5).json["made"] == 3
@@ -109,6 +128,7 @@ def test_another_recipe_in_the_folder_is_refused(cli):
     assert cli(command, "--std", "3%").refused("different recipe", "model.std")
     assert cli(command, "--seed", 2).refused("seed")
     assert cli(command, "--format", "ply").refused("library.suffix")
+    assert cli("batch a/library.toml --count 2 --out-dir b").refused("not a recipe")
     assert contents("a") == before
     Path("a/library.toml").unlink()
     assert cli(command).refused("no library.toml")
@@ -120,10 +140,12 @@ def test_another_recipe_in_the_folder_is_refused(cli):
         ("--count 0", "count"),
         ("--count 2000000", "1000000"),
         ("--dimension 2.5:3.5", "below 3"),
-        ("--std 1%:0.2", "two percentages"),
+        ("--std 0.05:10%", "two percentages"),
         ("--size 1:2cm", "both ends"),
         ("--format step", "unknown format"),
         ("--grading none.csv", "no such file"),
+        ("--dimension 2.1:2.3 --nu 0.5", "dimension and nu"),
+        ("--size 2mm --radius 1:5", "no effect"),
         ("--density 3", "needs clumps"),
     ],
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.spatial
 import trimesh
+from PIL import Image
 
 import particles
 from particles.cli import feedback
@@ -75,6 +76,10 @@ def test_warnings_go_to_stderr(cli):
         ("-o missing/b.ply", "the folder missing does not exist"),
         ("rok", "did you mean 'rock'"),
         ("absent.toml", "absent.toml: no such file"),
+        ("--unit m", "needs a size"),
+        ("--skew -1e-1", "--flag=VALUE"),
+        ("--dimension 2.3+0.8*sin(8*pi*t)**2 --frames 20", "when t = 0.05"),
+        ("--dimension 2.4-0.3*t --frames 3 --t 1", "not both"),
         ("--sead 4", "--sead"),
     ],
 )
@@ -108,3 +113,26 @@ def test_long_work_shows_progress(terminal, monkeypatch, capsys):
         run(abs, range(4), 1, "Counting")
     shown = capsys.readouterr().err
     assert "Counting" in shown and "75%" in shown
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "clump a.vtp -o a.vtp",
+        "solid a.vtu -o ./a.vtu",
+        "measure a.vtp --map a.vtp",
+        "generate --dimension-map a.png -o a.png",
+        "render --map --dimension-map a.png -o a.png",
+    ],
+)
+def test_no_command_overwrites_its_own_input(command, cli, opengl):
+    cli("generate --grid icosphere:1 -o a.vtp -o a.vtu")
+    Image.new("L", (4, 2)).save("a.png")
+    assert cli(command).refused("is also the input")
+
+
+def test_radius_replaces_a_stored_size(cli):
+    cli("generate --grid icosphere:3 --std 0 --size 4cm --unit m -o a.ply")
+    assert np.ptp(particles.load("a.ply").vertices, axis=0).max() == pytest.approx(0.04)
+    summary = cli("generate a.ply --radius 5 --json -o b.ply").json
+    assert summary["unit"] is None and summary["volume"] == pytest.approx(523.6, rel=0.02)

@@ -148,7 +148,6 @@ def test_a_mixture_is_as_rough_as_its_roughest_component_that_is_present():
         ("n**-2", "b_0 must be finite"),
         (lambda n, xyz: xyz, "shape"),
     ],
-    ids=lambda value: str(value)[:15],
 )
 def test_bad_spectrum_is_refused(spectrum, cause):
     with pytest.raises(ParticlesError, match=cause):

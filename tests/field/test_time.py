@@ -55,3 +55,10 @@ def test_frames_open_as_a_time_series_and_each_regenerates(cli):
 def test_frames_of_a_still_model_are_refused(cli):
     assert cli("generate --frames 3 -o a.ply").refused("every frame would be the same")
     assert not list(Path().iterdir())
+
+
+def test_frames_with_a_size_share_the_first_ones_scale():
+    frames = particles.Recipe(
+        Model(mean="1 - 0.5*t", std=0), size="40mm", grid=icosphere(2)
+    ).frames(3)
+    assert [np.ptp(frame.mesh().vertices[:, 2]) for frame in frames] == pytest.approx([40, 30, 20])

@@ -34,7 +34,7 @@ def test_round_trip(suffix, radius, ascii, tmp_path):
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_round_trip_of_many_chunks_under_an_awkward_name(suffix, threads, tmp_path):
-    mesh = particles.Recipe.load("rock", grid="icosphere:6", exaggerate=2).mesh()
+    mesh = particles.Recipe.load("rock", grid="icosphere:6", relief="2*z%").mesh()
     path = tmp_path / f"galet érodé #1{suffix.upper()}"
     mesh.save(path, threads=threads)
     assert_same(particles.load(path), mesh)

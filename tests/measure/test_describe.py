@@ -155,3 +155,10 @@ def test_command_writes_the_map_and_the_plot(cli):
     assert (np.array(Image.open("c.png")) == [0xD1, 0x49, 0x5B]).all(axis=-1).sum() > 300
     assert cli("measure a.stl --map d.ply --window 2").refused("a.stl", "too coarse for a window")
     assert not Path("d.ply").exists()
+
+
+def test_one_bad_file_does_not_cost_the_others(cli, rock):
+    rock.save("a.ply")
+    Path("b.ply").write_text("words")
+    result = cli("measure a.ply b.ply a.ply --csv")
+    assert result.status == 2 and "b.ply" in result.err and result.out.count("a.ply") == 2

@@ -153,3 +153,10 @@ def test_coarse_mesh_gives_no_dimension_and_says_why(rock):
     assert found.dimension is None and "too coarse" in found.reasons["dimension"]
     with pytest.raises(ParticlesError, match="too coarse for a window of 15°"):
         map_dimension(rock)
+
+
+@pytest.mark.filterwarnings("ignore:the power law starts")
+@pytest.mark.parametrize("options", [{"tau2": 1e6}, {"min_degree": 200}], ids=str)
+def test_roughness_without_a_power_law_is_not_called_smooth(options):
+    found = describe(Model(std=0.02, **options).sample(1).mesh(GRID))
+    assert found.dimension is None and "no power law" in found.reasons["dimension"]

@@ -104,3 +104,9 @@ def test_bad_requests_are_refused(cli, rock):
     assert cli("fit open.ply -o a.toml").refused("open.ply", "is open")
     assert cli("fit a.ply --keep-shape 90 -o a.toml").refused("cannot keep 90")
     assert cli("fit a.ply a.ply --keep-shape 5 -o a.toml").refused("one scan")
+
+
+def test_an_imposed_dimension_shows_above_many_kept_degrees():
+    mesh = Model(dimension=2.05, std="4%", min_degree=2).sample(1).mesh()
+    recipe = replace(fit(mesh, keep_shape=60, dimension=2.4), seed=0)
+    assert describe(recipe.mesh()).dimension == pytest.approx(2.4, abs=0.03)

@@ -113,3 +113,7 @@ def test_each_kind_of_model_regenerates_from_its_mesh(model, tmp_path):
     mesh.save(tmp_path / "a.ply")
     assert np.linalg.norm(mesh.vertices, axis=1).std() > 1e-3
     np.testing.assert_array_equal(Recipe.load(tmp_path / "a.ply").mesh().vertices, mesh.vertices)
+
+
+def test_a_mesh_in_memory_gives_its_recipe(rock):
+    np.testing.assert_array_equal(Recipe.load(rock).mesh().vertices, rock.vertices)

@@ -1,0 +1,45 @@
+"""Warnings for a mesh that will not show the dimension that is written on it."""
+
+from collections.abc import Sequence
+
+from particles.errors import warn
+from particles.field.component import Component, Layer, lowest_degree
+from particles.field.matern import Matern
+from particles.sphere.grids import Grid
+
+_SPAN = 7  # a dimension shows only over about this ratio of degrees, up to the grid's
+_BROAD = 8  # a power law that starts below this degree is as long as the grid allows
+
+
+def warn_if_unmeasurable(
+    components: Sequence[Component],
+    layers: Sequence[Layer],
+    last_degrees: Sequence[int],
+    grid: Grid,
+    *,
+    banded: bool,
+) -> None:
+    resolved, lowest = grid.nyquist_degree, min(map(lowest_degree, components))
+    for component, layer, last in zip(components, layers, last_degrees, strict=True):
+        if max(last, resolved) < lowest_degree(component):
+            return warn(
+                f"{grid} resolves degrees up to {resolved}, but the field starts at "
+                f"{lowest_degree(component)}, so the mesh has none of it; use a finer grid"
+            )
+        flat_to = 2 * layer.spectrum.tau2.max() ** 0.5 if isinstance(layer.spectrum, Matern) else 0
+        start = max(lowest, flat_to)
+        ends_early, starts_late = 2 * last < resolved, start > max(_BROAD, resolved / _SPAN)
+        if not (ends_early or starts_late) or layer.dimension.max() == 2:
+            continue
+        if ends_early:
+            cause = "the highest degree that turning bands drew" if banded else "the last degree"
+            remedy = "the harmonic method" if banded else "more degrees or a coarser grid"
+            return warn(
+                f"{cause} is {last}, far below the {resolved} that {grid} resolves, so the "
+                f"surface will measure smoother than its label; use {remedy}"
+            )
+        return warn(
+            f"the power law starts near degree {start:.0f}, too close to the {resolved} that "
+            f"{grid} resolves for its dimension to show; use a finer grid, or a lower "
+            + ("tau2" if flat_to > lowest else "min_degree")
+        )
