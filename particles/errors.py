@@ -67,7 +67,7 @@ def choice(name: str, value: object, choices: Iterable[str]) -> str:
 
 
 def integer(name: str, value: object, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, int | numbers.Integral):
         raise ParticlesError(f"{name} must be a whole number, not {shown(value)}")
     if not low <= int(value) <= high:
         raise ParticlesError(f"{name} must be from {low} to {high}, not {shown(int(value))}")
@@ -75,7 +75,7 @@ def integer(name: str, value: object, low: int, high: int) -> int:
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, float | numbers.Real):
         raise ParticlesError(f"{name} must be a number, not {shown(value)}")
     size: Any = abs(value)
     if not size < 1e300:

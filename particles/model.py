@@ -383,9 +383,11 @@ def check_maps(model: Model, times: Iterable[float]) -> None:
 
 def varied(model: Model, changes: dict[str, Any]) -> Model:
     """`replace` without the check of the maps, for values between others that have passed it."""
+    if not changes:
+        return model
     copy = object.__new__(Model)
     copy.__dict__.update({key.name: getattr(model, key.name) for key in fields(model)} | changes)
-    return copy if changes else model
+    return copy
 
 
 def mesh_options(

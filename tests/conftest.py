@@ -1,4 +1,5 @@
 import json
+import random
 from dataclasses import dataclass
 
 import pytest
@@ -30,6 +31,12 @@ class Result:
         assert (self.status, self.out, len(lines)) == (2, "", 1), self.err
         assert lines[0].startswith("error: ") and all(cause in lines[0] for cause in causes), lines
         return True
+
+
+@pytest.fixture(autouse=True)
+def same_seeds_each_run(monkeypatch):
+    """Seeds that a test leaves to chance still differ from each other, but not between runs."""
+    monkeypatch.setattr("secrets.randbelow", random.Random(0).randrange)
 
 
 @pytest.fixture

@@ -74,9 +74,9 @@ class Folder:
             self._append(csv_lines(rows).encode(), restart=made.index == 0)
 
     def _append(self, line: bytes, *, restart: bool) -> None:
-        end = 0 if restart else self._manifest.seek(0, os.SEEK_END)
+        # A header with no row after it may be left from a run that was cut short.
+        end = self._manifest.truncate(0) if restart else self._manifest.seek(0, os.SEEK_END)
         try:
-            self._manifest.truncate(end)
             while line:
                 line = line[self._manifest.write(line) :]
         except OSError:

@@ -43,7 +43,7 @@ class Radial:
 
         def combine(rows: slice) -> None:
             def part(values: Array) -> Array:
-                return np.broadcast_to(values, shape)[rows]
+                return values[rows] if values.shape[:1] == shape[:1] else values
 
             noise, mean = radii[rows], part(self.mean)
             stds = [part(layer.std) for layer in self.layers]

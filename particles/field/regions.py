@@ -1,5 +1,7 @@
 """Ready-made shapes for expressions. Angles are in degrees, and values run from 0 to 1."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from particles.errors import ParticlesError
@@ -51,20 +53,22 @@ def patches(scope: Scope, size: float = 60, index: float = 0) -> Floats:
     """
     if np.ndim(size) or np.ndim(index) or not (1 <= size <= 360 and float(index).is_integer()):
         raise ParticlesError("patches(size, index) takes a size from 1 to 360 and a whole number")
-    draws = uniforms(stream(scope.seed, f"patches/{int(index)}"), _PATCH_WAVES, 4)
-    z, turn = 2 * draws[:, 0] - 1, 2 * np.pi * draws[:, 1]
-    axes = np.array([np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z])
-    # In turns, so that whole periods drop out by rounding.
-    waves = np.c_[(axes * (0.6 + 0.8 * draws[:, 2]) * (90 / np.pi / size)).T, draws[:, 3]]
     sites = scope.sites
-    points = np.array(
-        [np.broadcast_to(axis, sites.shape).ravel() for axis in (sites.x, sites.y, sites.z)],
-        np.float32,
-    )
-    sums = np.zeros(points.shape[1], np.float32)
-    _add_waves(points, waves.astype(np.float32, order="C"), sums)
+    points = np.empty((3, *sites.shape), np.float32)
+    points[0], points[1], points[2] = sites.x, sites.y, sites.z
+    sums = np.zeros(points[0].size, np.float32)
+    _add_waves(points.reshape(3, -1), _waves(scope.seed, float(size), int(index)), sums)
     squeezed = np.tanh(sums * (1.5 * (2 / _PATCH_WAVES) ** 0.5)).astype(np.float64)
     return np.asarray(0.5 + 0.5 * squeezed).reshape(sites.shape)
+
+
+@lru_cache(maxsize=16)
+def _waves(seed: int, size: float, index: int) -> Singles:
+    """Rows of a wave vector and a phase, in turns, so that whole periods drop out by rounding."""
+    height, turn, length, phase = uniforms(stream(seed, f"patches/{index}"), _PATCH_WAVES, 4).T
+    z, length = 2 * height - 1, (0.6 + 0.8 * length) * (90 / np.pi / size)
+    across = length * np.sqrt(1 - z * z) * np.exp(2j * np.pi * turn)
+    return np.array([across.real, across.imag, length * z, phase], np.float32).T.copy()
 
 
 @kernel

@@ -22,14 +22,16 @@ _DESCRIPTORS = Path("/proc/self/fd")
 def check_output(path: PathLike) -> Path:
     """Refuse a file that could not be written. Returns the path, or where it points if a link."""
     try:
-        target = Path(path).resolve() if Path(path).is_symlink() else Path(path)
-        if not target.parent.is_dir():
+        target = Path(path)
+        target = target.resolve() if target.is_symlink() else target
+        folder, exists = target.parent, target.exists()
+        if not folder.is_dir():
             cause = f"the folder {Path(path).parent} does not exist; create it first"
-        elif target.exists() and not target.is_file():
+        elif exists and not target.is_file():
             cause = "it is a folder or a device, not a file"
-        elif not os.access(target.parent, os.W_OK):
+        elif not os.access(folder, os.W_OK):
             cause = "the folder is read-only"
-        elif target.exists() and not os.access(target, os.W_OK):
+        elif exists and not os.access(target, os.W_OK):
             cause = "the file is read-only"
         else:
             return target

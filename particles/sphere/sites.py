@@ -51,7 +51,8 @@ class Sites:
 
     def listed(self, values: ArrayLike) -> Array:
         """Values at the sites as a flat array, one for each distinct direction."""
-        return np.broadcast_to(values, self.shape).reshape(-1)[self.distinct]
+        whole = values if np.shape(values) == self.shape else np.broadcast_to(values, self.shape)
+        return np.reshape(whole, -1)[self.distinct]
 
 
 class RingSites(Sites):

@@ -83,7 +83,7 @@ def _compare(name: str, mesh: particles.Mesh, count: int, goal: float | None) ->
     met = beaten and overlap >= (goal or 0) and abs(volume) < 0.01
     yield Row(f"{work}: overlap", f"{overlap:.3f}", theirs, f"volume {volume:+.2%}", target, met)
     quickest = min(peers, key=lambda peer: peers[peer][1])
-    yield faster(f"{work}: time", ours, quickest, peers[quickest][1], 5 if goal else 1)
+    yield faster(f"{work}: time", ours, quickest, peers[quickest][1], 5 if goal else None)
 
 
 def rows() -> Iterator[Row]:

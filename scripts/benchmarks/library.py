@@ -4,6 +4,7 @@ Threads only slow ducc0 at this size, so the loop uses one core. The other rows 
 """
 
 import csv
+import multiprocessing
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -58,7 +59,7 @@ def _spread_loop(folder: Path, processes: int) -> None:
     folder.mkdir()
     if processes == 1:
         return _loop(folder, range(COUNT))
-    with ProcessPoolExecutor(processes) as pool:
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
         list(
             pool.map(partial(_loop, folder), [range(k, COUNT, processes) for k in range(processes)])
         )
@@ -71,7 +72,7 @@ def rows() -> Iterator[Row]:
         ours = partial(particles.make_library, RECIPE, folder, count=COUNT, sidecar=False)
         theirs = [partial(_spread_loop, folder, processes) for processes in (1, THREADS)]
         alone, together, loop, pooled = race(
-            partial(ours, threads=1), ours, *theirs, rounds=3, tidy=tidy
+            partial(ours, threads=1), ours, *theirs, rounds=5, tidy=tidy
         )
         work = f"{COUNT:,} STL grains at icosphere:4"
         yield faster(work, together, "a loop of ducc0 and trimesh", loop, 3)
