@@ -11,7 +11,6 @@ from particles.batch.ranges import RANGED, Range
 from particles.dem.clump import clump, write_clump
 from particles.errors import ParticlesError, collected_warnings
 from particles.field.draws import stream, uniforms
-from particles.field.maps import Map
 from particles.formats import registry
 from particles.formats.atomic import InMemory
 from particles.formats.records import flattened
@@ -19,7 +18,7 @@ from particles.formats.toml import toml_text
 from particles.measure.shape import extents, roughness, solid_descriptors
 from particles.mesh import DIMENSION, Mesh
 from particles.mesh.finish import longest_extent, scaled
-from particles.mesh.mass import mass_properties
+from particles.mesh.mass import MassProperties, mass_properties
 from particles.model import varied
 from particles.recipe import Recipe
 from particles.sphere.threads import watching
@@ -85,12 +84,13 @@ class Job:
         registry.write(
             mesh, name + self.suffix, files, ascii=self.ascii, sidecar=self.sidecar, threads=1
         )
-        row = {"file": name + self.suffix, "seed": seed, **_properties(mesh, recipe)}
+        mass = mass_properties(mesh.vertices, mesh.faces)
+        row = {"file": name + self.suffix, "seed": seed, **_properties(mesh, mass, recipe)}
         if self.clumps:
             fitted = clump(mesh, spheres=self.clumps["spheres"], overlap=self.clumps["overlap"])
             path = f"{name}_clump{self.clumps['suffix']}"
             write_clump(fitted, path, files, self.clumps["density"])
-            row |= {"mass": self.clumps["density"] * mesh.volume, "clump_file": path}
+            row |= {"mass": self.clumps["density"] * mass.volume, "clump_file": path}
             row |= {"clump_spheres": len(fitted.radii), "clump_overlap": fitted.overlap}
         return flattened(row), files
 
@@ -115,17 +115,13 @@ def _shares(seed: int, name: str) -> Any:
     return uniforms(stream(seed, f"range/{name}"), 1, 3)[0]
 
 
-def _properties(mesh: Mesh, recipe: Recipe) -> dict[str, object]:
-    mass = mass_properties(mesh.vertices, mesh.faces)
+def _properties(mesh: Mesh, mass: MassProperties, recipe: Recipe) -> dict[str, object]:
     shape, labels = solid_descriptors(mesh.vertices, mass), mesh.point_data[DIMENSION]
     parameters = {name: getattr(recipe.model, name) for name in RANGED}
     return {
         "size": shape["extents"][1],
         "unit": mesh.unit,
-        **{
-            name: "map" if isinstance(v, Map) or callable(v) else v
-            for name, v in parameters.items()
-        },
+        **{name: "map" if callable(v) else v for name, v in parameters.items()},
         "dimension_min": round(float(labels.min()), 6),
         "dimension_max": round(float(labels.max()), 6),
         "clipped": mesh.clipped,

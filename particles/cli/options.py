@@ -173,10 +173,15 @@ def closed_mesh(args: argparse.Namespace) -> tuple[Mesh, MassProperties]:
     return align(mesh) if args.align else mesh, mass
 
 
+def _flags_given(args: argparse.Namespace) -> dict[str, Any]:
+    values = {name: getattr(args, name) for flags in _RECIPE_FLAGS.values() for name in flags}
+    return {name: value for name, value in values.items() if value is not None}
+
+
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
     """The recipe's options that the user set with flags."""
-    values = {name: getattr(args, name) for flags in _RECIPE_FLAGS.values() for name in flags}
-    path, ends = values.pop("dimension_map"), values.pop("dimension_range")
+    values = _flags_given(args)
+    path, ends = values.pop("dimension_map", None), values.pop("dimension_range", None)
     if path is not None:
         from particles.formats.maps import read_map
 
@@ -186,7 +191,7 @@ def overrides(args: argparse.Namespace) -> dict[str, Any]:
         values["dimension"] = read_map(path, range=ends)
     elif ends:
         raise ParticlesError("--dimension-range needs --dimension-map")
-    return {name: value for name, value in values.items() if value is not None}
+    return values
 
 
 def seeded_recipe(args: argparse.Namespace) -> Recipe:
@@ -205,7 +210,7 @@ def meshes_to_show(args: argparse.Namespace, frames: int) -> tuple[list[Mesh], s
     """
     from particles.formats.registry import READERS, load
 
-    if Path(args.source).suffix.lower() in READERS and not overrides(args):
+    if Path(args.source).suffix.lower() in READERS and not _flags_given(args):
         return [load(args.source)], ""
     recipe = seeded_recipe(args)
     moments = recipe.frames(frames) if frames > 1 and recipe.model.changes_with_time else [recipe]

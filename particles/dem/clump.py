@@ -57,12 +57,10 @@ def write_clump(fitted: Clump, path: PathLike, files: Files, density: float) -> 
 
 def checked_goal(spheres: int | None, overlap: float | None) -> tuple[int, float | None]:
     """The most spheres to use, and the overlap at which to stop sooner."""
-    if overlap is None:
-        return integer(
-            "spheres", DEFAULT_SPHERES if spheres is None else spheres, 1, MAX_SPHERES
-        ), None
-    most = MAX_SPHERES if spheres is None else integer("spheres", spheres, 1, MAX_SPHERES)
-    return most, number("overlap", overlap, 0.01, 0.999)
+    if spheres is None:
+        spheres = DEFAULT_SPHERES if overlap is None else MAX_SPHERES
+    most = integer("spheres", spheres, 1, MAX_SPHERES)
+    return most, None if overlap is None else number("overlap", overlap, 0.01, 0.999)
 
 
 def clump(mesh: Mesh, *, spheres: int | None = None, overlap: float | None = None) -> Clump:
@@ -78,7 +76,7 @@ def clump(mesh: Mesh, *, spheres: int | None = None, overlap: float | None = Non
     most, goal = checked_goal(spheres, overlap)
     body = solid(mesh)
     mass, axes = body.mass, body.mass.principal[1]
-    unit = np.cbrt(3 * mass.volume / (4 * np.pi))
+    unit = mass.equivalent_radius
     vertices = turned(body.vertices - mass.centroid, axes / unit)
     lines = _lines(vertices, body.faces)
     surface = _SurfaceSampler(vertices, body.faces)

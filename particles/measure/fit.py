@@ -129,7 +129,7 @@ def _with_extents(model: Model, wanted: Floats) -> Model:
 
 def _specimen(survey: Survey, *, turn: bool) -> tuple[_Specimen, Survey]:
     """With `turn`, in its principal frame, and so with a new survey."""
-    body, size = survey.body, float(np.cbrt(survey.body.mass.volume * 3 / (4 * np.pi)))
+    body, size = survey.body, survey.body.mass.equivalent_radius
     if survey.no_radii:
         raise ParticlesError(f"{survey.no_radii}; a model needs one radius in each direction")
     axes = np.ones(3)
@@ -192,7 +192,7 @@ def _own_shape(scan: RadialScan, radius: float, degree: int) -> Harmonics:
 def _fine_detail(
     specimens: list[_Specimen], first: int, nu: float | None, scale: str
 ) -> dict[str, Any]:
-    """The Matérn field from degree `first` on, at the level of the scans' finest octave."""
+    """The Matérn field from degree `first` on, at the scans' own level."""
     imposed = nu is not None
     laws = [specimen.law for specimen in specimens if specimen.law]
     if nu is None and laws:

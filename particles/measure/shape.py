@@ -17,7 +17,7 @@ def extents(vertices: Floats, mass: MassProperties) -> Floats:
 
 def solid_descriptors(vertices: Floats, mass: MassProperties) -> dict[str, Any]:
     moments, axes = mass.principal
-    diameter = float(np.cbrt(6 * mass.volume / np.pi))
+    diameter = 2 * mass.equivalent_radius
     long, middle, short = extents(vertices, mass).tolist()
     return {
         "volume": mass.volume,
@@ -46,7 +46,7 @@ def roughness(vertices: Floats, faces: Integers, mass: MassProperties) -> float:
     # That ellipsoid is xᵀ S⁻¹ x = constant, where S is the solid's covariance.
     moments, axes = mass.principal
     spreads = np.sqrt(moments.sum() / 2 - moments)
-    semi_axes = spreads * np.cbrt(3 * mass.volume / (4 * np.pi * spreads.prod()))
+    semi_axes = spreads * (mass.equivalent_radius / np.cbrt(spreads.prod()))
     local = (vertices - mass.centroid) @ axes.T
     return float(np.sqrt(max(0, _mean_square_gap(local, faces, semi_axes, np.empty(len(local))))))
 

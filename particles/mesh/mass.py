@@ -19,6 +19,11 @@ class MassProperties:
     spread: Floats
 
     @property
+    def equivalent_radius(self) -> float:
+        """That of the sphere with this volume."""
+        return float(np.cbrt(3 * self.volume / (4 * np.pi)))
+
+    @property
     def inertia(self) -> Floats:
         """The inertia tensor about the centroid, per unit mass."""
         return np.asarray(np.trace(self.spread) * np.eye(3) - self.spread)
