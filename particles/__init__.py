@@ -19,20 +19,20 @@ _HOMES = {
     "Particle": "model",
     "Recipe": "recipe",
     "preset": "recipe",
-    "read_map": "formats.maps",
-    "regress": "field.harmonics",
+    "read_map": "maps.reading",
+    "regress": "maps.harmonics",
     "schoenberg": "field.schoenberg",
     "fractal_index": "field.sequences",
-    "draw": "render",
-    "view": "render",
+    "draw": "render.pictures",
+    "view": "render.pictures",
     "describe": "measure.describe",
     "map_dimension": "measure.describe",
     "Description": "measure.describe",
-    "fit": "measure.fit",
+    "fit": "fitting.fit",
     "align": "mesh.finish",
     "clump": "dem.clump",
     "Clump": "dem.clump",
-    "save_solid": "dem.solid",
+    "save_solid": "fem.solid",
     "make_library": "batch.library",
 }
 
@@ -40,25 +40,25 @@ if TYPE_CHECKING:
     from particles.batch.library import make_library as make_library
     from particles.dem.clump import Clump as Clump
     from particles.dem.clump import clump as clump
-    from particles.dem.solid import save_solid as save_solid
+    from particles.fem.solid import save_solid as save_solid
     from particles.field.component import Component as Component
-    from particles.field.harmonics import regress as regress
     from particles.field.schoenberg import schoenberg as schoenberg
     from particles.field.sequences import fractal_index as fractal_index
+    from particles.fitting.fit import fit as fit
     from particles.formats import load as load
-    from particles.formats.maps import read_map as read_map
+    from particles.maps.harmonics import regress as regress
+    from particles.maps.reading import read_map as read_map
     from particles.measure.describe import Description as Description
     from particles.measure.describe import describe as describe
     from particles.measure.describe import map_dimension as map_dimension
-    from particles.measure.fit import fit as fit
     from particles.mesh import Mesh as Mesh
     from particles.mesh.finish import align as align
     from particles.model import Model as Model
     from particles.model import Particle as Particle
     from particles.recipe import Recipe as Recipe
     from particles.recipe import preset as preset
-    from particles.render import draw as draw
-    from particles.render import view as view
+    from particles.render.pictures import draw as draw
+    from particles.render.pictures import view as view
     from particles.sphere.grids import Grid as Grid
     from particles.sphere.grids import icosphere as icosphere
     from particles.sphere.grids import latlon as latlon

@@ -11,7 +11,7 @@ from scipy.io import netcdf_file
 from scipy.ndimage import gaussian_filter
 
 import particles
-from particles.field.scope import Scope
+from particles.maps.scope import Scope
 from particles.sphere.sites import RingSites
 
 TARGET = Path(__file__).parent.parent / "particles" / "recipe" / "data" / "earth.npz"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import particles
-from particles.sphere.threads import run
+from particles.runtime.threads import run
 
 GRID = particles.icosphere(6)
 PARTICLES = [particles.preset("rock").sample(seed) for seed in range(6)]

@@ -17,9 +17,9 @@ from typing import Any, BinaryIO
 
 from particles.batch.job import Made, stem
 from particles.errors import ParticlesError
-from particles.formats.atomic import PARTIAL_NAME, Transaction, write_bytes
-from particles.formats.records import csv_lines
-from particles.formats.text import read_text, reading
+from particles.files.atomic import PARTIAL_NAME, Transaction, write_bytes
+from particles.files.records import csv_lines
+from particles.files.text import read_text, reading
 from particles.recipe.sources import MAX_RECIPE_BYTES
 
 MANIFEST, SETTINGS = "manifest.csv", "library.toml"
@@ -70,7 +70,8 @@ class Folder:
         """Write any files that it brings, and its row unless it is `listed` already."""
         write_files(self._path, made)
         if not listed:
-            rows = [list(made.row)] * (made.index == 0) + [list(map(_one_line, made.row.values()))]
+            header = [list(made.row)] if made.index == 0 else []
+            rows = [*header, list(map(_one_line, made.row.values()))]
             self._append(csv_lines(rows).encode(), restart=made.index == 0)
 
     def _append(self, line: bytes, *, restart: bool) -> None:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from particles.errors import warn
-from particles.sphere.arrays import Floats
+from particles.runtime.arrays import Floats
 
 TOLERANCE = 2.0  # percentage points
 _SIEVE_STEP = np.sqrt(2)

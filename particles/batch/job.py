@@ -10,18 +10,17 @@ from particles.batch.grading import Grading
 from particles.batch.ranges import RANGED, Range
 from particles.dem.clump import clump, write_clump
 from particles.errors import ParticlesError, collected_warnings
-from particles.field.draws import stream, uniforms
+from particles.files.atomic import InMemory
+from particles.files.records import flattened
+from particles.files.toml import toml_text
 from particles.formats import registry
-from particles.formats.atomic import InMemory
-from particles.formats.records import flattened
-from particles.formats.toml import toml_text
 from particles.measure.shape import extents, roughness, solid_descriptors
 from particles.mesh import DIMENSION, Mesh
 from particles.mesh.finish import longest_extent, scaled
 from particles.mesh.mass import MassProperties, mass_properties
-from particles.model import varied
 from particles.recipe import Recipe
-from particles.sphere.threads import watching
+from particles.runtime.threads import watching
+from particles.sphere.draws import stream, uniforms
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -74,7 +73,8 @@ class Job:
         # 48 bits: no two particles are likely to share one, and a spreadsheet keeps every digit.
         seed = int(stream(library_seed, f"particle/{index}")) >> 16
         values = {name: each.at(_shares(seed, name)) for name, each in self.ranges.items()}
-        recipe = replace(self.recipe, model=varied(self.recipe.model, values), seed=seed)
+        model = replace(self.recipe.model, **values) if values else self.recipe.model
+        recipe = replace(self.recipe, model=model, seed=seed)
         mesh = (replace(recipe, size=None, unit="mm") if self.size else recipe).mesh(threads=1)
         if self.size:
             mesh = self._sized(

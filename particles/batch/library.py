@@ -13,18 +13,18 @@ from particles.batch import folder
 from particles.batch.grading import TOLERANCE, Grading, Sieving
 from particles.batch.job import Job, stem
 from particles.batch.ranges import RANGED, Range
+from particles.batch.sieve import read_sieve
 from particles.batch.workers import workers
 from particles.dem import clump_files
 from particles.dem.clump import checked_goal
 from particles.errors import ParticlesError, choice, flag, integer, positive, warn
-from particles.field.draws import checked_seed
-from particles.formats.atomic import PathLike
+from particles.files.atomic import PathLike
 from particles.formats.registry import WRITERS
-from particles.formats.sieve import read_sieve
 from particles.mesh.lengths import MILLIMETRES, millimetres
 from particles.recipe import Recipe
 from particles.recipe.document import rivals_of
-from particles.sphere.threads import report, thread_count
+from particles.runtime.threads import report, thread_count
+from particles.sphere.draws import checked_seed
 
 MAX_COUNT = 1_000_000
 _MOST_WARNINGS = 5

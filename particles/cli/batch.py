@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from particles.cli import options
+from particles.cli import inputs, options
 from particles.cli.report import print_json, print_table
 from particles.errors import ParticlesError
 
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
     from particles.batch.library import make_library
     from particles.recipe import Recipe
 
-    overrides = options.overrides(args)
+    overrides = inputs.overrides(args)
     size = overrides.pop("size", None)
     ranges = {name: ends for name, value in overrides.items() if (ends := _ends(value))}
     fixed = overrides | {name: ends[0] for name, ends in ranges.items()}

@@ -2,7 +2,7 @@
 
 import argparse
 
-from particles.cli import options
+from particles.cli import inputs, options
 from particles.cli.report import print_json, print_table
 
 
@@ -14,17 +14,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from particles.dem import clump_files
-    from particles.dem.clump import checked_goal, clump, write_clump
+    from particles.dem.clump import checked_goal, fit_clump, write_clump
     from particles.errors import positive
-    from particles.formats.atomic import Transaction
-    from particles.formats.registry import checked_output
+    from particles.files.atomic import Transaction
+    from particles.files.suffixes import checked_output
 
     for path in args.output:
         checked_output(path, clump_files.SUFFIXES)
-    checked_goal(args.spheres, args.overlap)
+    goal = checked_goal(args.spheres, args.overlap)
     density = positive("density", args.density)
-    mesh, mass = options.closed_mesh(args)
-    fitted = clump(mesh, spheres=args.spheres, overlap=args.overlap)
+    body = inputs.checked_solid(args)
+    fitted, mass = fit_clump(body, *goal), body.mass
     with Transaction() as files:
         for path in args.output:
             write_clump(fitted, path, files, density)

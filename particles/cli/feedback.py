@@ -10,7 +10,7 @@ from typing import Any
 from numba.core import event
 
 from particles.errors import ParticlesWarning
-from particles.sphere.threads import watching
+from particles.runtime.threads import watching
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LINES = 5.0

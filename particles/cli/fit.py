@@ -22,9 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from particles.field.raster import Raster
-    from particles.formats.registry import checked_output
-    from particles.measure.fit import fit
+    from particles.files.suffixes import checked_output
+    from particles.fitting.fit import fit
+    from particles.maps.raster import Raster
 
     checked_output(args.output, [".toml"])
     settings = {"keep_shape": args.keep_shape, "dimension": args.dimension, "threads": args.threads}

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from particles.cli import options
+from particles.cli import inputs, options
 from particles.cli.report import print_json, print_table
 from particles.errors import ParticlesError
 
@@ -28,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from particles.formats.registry import WRITERS, checked_output
+    from particles.files.suffixes import checked_output
+    from particles.formats.registry import WRITERS
     from particles.mesh.finish import warn_if_unprintable
     from particles.render import pictures
 
@@ -38,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
         suffix = checked_output(path, [*WRITERS, *pictures.SUFFIXES, ".toml"])
         if suffix in pictures.SUFFIXES:
             pictures.check_picture(path, meshes=args.frames or 1)
-    recipe = options.seeded_recipe(args)
+    recipe = inputs.seeded_recipe(args)
     frames = [recipe] if args.frames is None else recipe.frames(args.frames)
     summary, shown = dict[str, Any](), []
     for index, frame in enumerate(frames):
@@ -66,8 +67,8 @@ def _outputs(args: argparse.Namespace, *suffixes: str) -> list[str]:
 
 
 def _names(path: str, args: argparse.Namespace) -> list[str]:
+    from particles.formats.pvd import frame_path
     from particles.formats.registry import WRITERS
-    from particles.formats.sequence import frame_path
 
     if args.frames is None or Path(path).suffix.lower() not in WRITERS:
         return [path]
@@ -75,10 +76,10 @@ def _names(path: str, args: argparse.Namespace) -> list[str]:
 
 
 def _write_meshes(mesh: Mesh, index: int, args: argparse.Namespace) -> None:
-    from particles.formats.atomic import Transaction
+    from particles.files.atomic import Transaction
+    from particles.formats.pvd import frame_path
     from particles.formats.registry import WRITERS, write
-    from particles.formats.sequence import frame_path
-    from particles.sphere.threads import report
+    from particles.runtime.threads import report
 
     with Transaction() as files:
         for path in _outputs(args, *WRITERS):
@@ -89,8 +90,8 @@ def _write_meshes(mesh: Mesh, index: int, args: argparse.Namespace) -> None:
 
 
 def _write_indexes(frames: list[Recipe], args: argparse.Namespace) -> list[str]:
-    from particles.formats.atomic import write_bytes
-    from particles.formats.sequence import collection
+    from particles.files.atomic import write_bytes
+    from particles.formats.pvd import collection
 
     sequences = {
         str(Path(path).with_suffix(".pvd")): path for path in _outputs(args, ".vtp", ".vtu")
@@ -117,11 +118,12 @@ def _summary(recipe: Recipe, mesh: Mesh) -> dict[str, Any]:
 
 def _readable(summary: dict[str, Any]) -> dict[str, str]:
     low, high = (f"{end:.2f}" for end in summary["dimension_range"])
+    cubed_unit = f" {summary['unit']}^3" if summary["unit"] else ""
     return {
         "seed": str(summary["seed"]),
         "vertices": f"{summary['vertices']:,} ({summary['grid']})",
         "dimension": low if low == high else f"{low} to {high}",
         "variance": f"{summary['resolved_variance']:.2%} resolved",
         "clipped": f"{100 * summary['clipped']:.3g}% of the surface",
-        "volume": f"{summary['volume']:.6g}" + f" {summary['unit']}^3" * bool(summary["unit"]),
+        "volume": f"{summary['volume']:.6g}{cubed_unit}",
     }

@@ -7,7 +7,7 @@ import sys
 from dataclasses import asdict
 from typing import Any
 
-from particles.cli import options
+from particles.cli import inputs, options
 from particles.cli.report import print_json, print_table
 from particles.errors import ParticlesError
 
@@ -26,10 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from particles.formats.registry import READERS, WRITERS, checked_output, checked_suffix
-    from particles.formats.text import reading
+    from particles.files.suffixes import checked_output, checked_suffix
+    from particles.files.text import reading
+    from particles.formats.registry import READERS, WRITERS
     from particles.measure.describe import DEFAULT_WINDOW, checked_window
-    from particles.sphere.threads import report
+    from particles.runtime.threads import report
 
     if (args.map or args.plot) and len(args.meshes) > 1:
         raise ParticlesError("--map and --plot take one mesh at a time")
@@ -37,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
         if path:
             checked_output(path, known)
     if args.map:
-        options.protect(args.meshes[0], args.map)
+        inputs.protect(args.meshes[0], args.map)
     elif args.window is not None:
         raise ParticlesError("--window needs --map")
     args.window = checked_window(DEFAULT_WINDOW if args.window is None else args.window)
@@ -65,14 +66,15 @@ def _print(results: list[dict[str, Any]], args: argparse.Namespace) -> None:
         _print_csv(results)
     else:
         for index, result in enumerate(results):
-            print(end="\n" * bool(index))
+            if index:
+                print()
             print_table(_readable(result))
 
 
 def _measure(path: str, args: argparse.Namespace) -> dict[str, Any]:
-    from particles.formats.atomic import Transaction
+    from particles.files.atomic import Transaction
+    from particles.files.text import reading
     from particles.formats.registry import load, write
-    from particles.formats.text import reading
     from particles.measure.describe import description, mapped
     from particles.measure.survey import Survey
 
@@ -95,7 +97,7 @@ def _measure(path: str, args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _print_csv(results: list[dict[str, Any]]) -> None:
-    from particles.formats.records import csv_lines, flattened
+    from particles.files.records import csv_lines, flattened
 
     # A missing vector still needs its columns.
     blanks: dict[str, Any] = dict.fromkeys(
@@ -128,7 +130,8 @@ def _readable(result: dict[str, Any]) -> dict[str, str]:
         )
         rows["principal_axes"] = text(axes)
     for key, convention in (("elongation", "I/L"), ("flatness", "S/I")):
-        rows[key] += f" (Zingg's {convention})" * (result[key] is not None)
+        if result[key] is not None:
+            rows[key] += f" (Zingg's {convention})"
     if result["dimension"] is not None:
         rows |= {key: f"{result[key]:.3f}" for key in ("dimension", "dimension_error")}
         for key in ("dimension_degrees", "dimension_scales"):

@@ -1,17 +1,7 @@
 """The flags that several commands share."""
 
-from __future__ import annotations
-
 import argparse
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from particles.errors import ParticlesError
-
-if TYPE_CHECKING:
-    from particles.mesh import Mesh
-    from particles.mesh.mass import MassProperties
-    from particles.recipe import Recipe
+from typing import Any
 
 
 def number_or_text(text: str) -> float | str:
@@ -153,65 +143,7 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def protect(source: str, outputs: str | list[str]) -> None:
-    """Refuse to put a result in the place of what it is made from."""
-    for output in [outputs] if isinstance(outputs, str) else outputs:
-        if Path(source).exists() and Path(output).exists() and Path(output).samefile(source):
-            raise ParticlesError(f"{output} is also the input; write to another file")
-
-
-def closed_mesh(args: argparse.Namespace) -> tuple[Mesh, MassProperties]:
-    from particles.formats import load
-    from particles.formats.text import reading
-    from particles.mesh.finish import align
-    from particles.mesh.tidy import solid
-
-    protect(args.mesh, args.output)
-    mesh = load(args.mesh)
-    with reading(args.mesh):
-        mass = solid(mesh).mass
-    return align(mesh) if args.align else mesh, mass
-
-
-def _flags_given(args: argparse.Namespace) -> dict[str, Any]:
+def recipe_flags(args: argparse.Namespace) -> dict[str, Any]:
+    """Those that the user gave."""
     values = {name: getattr(args, name) for flags in _RECIPE_FLAGS.values() for name in flags}
     return {name: value for name, value in values.items() if value is not None}
-
-
-def overrides(args: argparse.Namespace) -> dict[str, Any]:
-    """The recipe's options that the user set with flags."""
-    values = _flags_given(args)
-    path, ends = values.pop("dimension_map", None), values.pop("dimension_range", None)
-    if path is not None:
-        from particles.formats.maps import read_map
-
-        if args.dimension is not None:
-            raise ParticlesError("give --dimension or --dimension-map, not both")
-        protect(path, getattr(args, "output", []))
-        values["dimension"] = read_map(path, range=ends)
-    elif ends:
-        raise ParticlesError("--dimension-range needs --dimension-map")
-    return values
-
-
-def seeded_recipe(args: argparse.Namespace) -> Recipe:
-    from dataclasses import replace
-
-    from particles.recipe import Recipe
-
-    recipe = Recipe.load(args.source, **overrides(args))
-    return replace(recipe, seed=recipe.particle().seed)
-
-
-def meshes_to_show(args: argparse.Namespace, frames: int) -> tuple[list[Mesh], str]:
-    """A mesh file as it is, unless flags change it; or the source's particle, through time.
-
-    With them comes a remark that names the seed, if there is one.
-    """
-    from particles.formats.registry import READERS, load
-
-    if Path(args.source).suffix.lower() in READERS and not _flags_given(args):
-        return [load(args.source)], ""
-    recipe = seeded_recipe(args)
-    moments = recipe.frames(frames) if frames > 1 and recipe.model.changes_with_time else [recipe]
-    return [moment.mesh(threads=args.threads) for moment in moments], f" (seed {recipe.seed})"

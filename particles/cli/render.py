@@ -2,7 +2,7 @@
 
 import argparse
 
-from particles.cli import options
+from particles.cli import inputs, options
 from particles.errors import ParticlesError
 
 
@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
         raise ParticlesError("--frames needs a .gif")
     frames = 36 if args.frames is None else args.frames
     lat, lon = args.camera or (args.profile, None)
-    meshes, remark = options.meshes_to_show(args, frames if animated else 1)
+    meshes, remark = inputs.meshes_to_show(args, frames if animated else 1)
     look = {"kind": kind, "color": args.color, "lat": lat, "lon": lon, "pixels": args.pixels}
     draw(meshes, args.output, frames=frames, **look)
     print(f"wrote {args.output}{remark}")

@@ -2,7 +2,7 @@
 
 import argparse
 
-from particles.cli import options
+from particles.cli import inputs, options
 from particles.cli.report import print_json, print_table
 
 
@@ -18,14 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from particles.dem.solid import SUFFIXES, save_solid
-    from particles.formats.registry import checked_output
+    from particles.fem.solid import checked_request, write_solid
 
-    for path in args.output:
-        checked_output(path, SUFFIXES)
-    summary = save_solid(
-        options.closed_mesh(args)[0], args.output, voxels=args.voxels, sdf=args.sdf
-    )
+    request = checked_request(args.output, args.voxels, args.sdf)
+    summary = write_solid(inputs.checked_solid(args), request)
     if args.json:
         print_json({"files": args.output, **summary})
     else:

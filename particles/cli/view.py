@@ -2,7 +2,7 @@
 
 import argparse
 
-from particles.cli import options
+from particles.cli import inputs, options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,10 +12,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from particles.render import view
     from particles.render.opengl import require_opengl
+    from particles.render.pictures import view
 
     require_opengl(window=True)
-    (mesh,), remark = options.meshes_to_show(args, 1)
+    (mesh,), remark = inputs.meshes_to_show(args, 1)
     print(f"showing {args.source}{remark}", flush=True)
     view(mesh, color=args.color)

@@ -1,1 +1,1 @@
-"""Input for solvers: sphere clumps, tetrahedra and voxels."""
+"""Sphere clumps for DEM solvers."""

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from particles.dem import clump_files
-from particles.dem.columns import Columns, columns
-from particles.dem.packing import Packing
+from particles.dem.placement import Placement
 from particles.dem.union import Comparison, compare
 from particles.errors import ParticlesError, integer, number, warn
-from particles.formats.atomic import Files, PathLike, Transaction
+from particles.files.atomic import Files, PathLike, Transaction
 from particles.mesh import Mesh
+from particles.mesh.columns import Columns, columns
 from particles.mesh.finish import turned
 from particles.mesh.mass import MassProperties
-from particles.mesh.tidy import solid
-from particles.sphere.arrays import Floats, Integers, frozen
-from particles.sphere.threads import report
+from particles.mesh.solid import Solid
+from particles.runtime.arrays import Floats, Integers, frozen
+from particles.runtime.threads import report
 
 DEFAULT_SPHERES = 20
 MAX_SPHERES = 1000
@@ -74,7 +74,11 @@ def clump(mesh: Mesh, *, spheres: int | None = None, overlap: float | None = Non
         Add spheres until the intersection over union reaches this. `spheres` is then a limit.
     """
     most, goal = checked_goal(spheres, overlap)
-    body = solid(mesh)
+    return fit_clump(Solid.of(mesh), most, goal)
+
+
+def fit_clump(body: Solid, most: int, goal: float | None) -> Clump:
+    """`clump` for a solid and a goal that have been checked."""
     mass, axes = body.mass, body.mass.principal[1]
     unit = mass.equivalent_radius
     vertices = turned(body.vertices - mass.centroid, axes / unit)
@@ -86,10 +90,10 @@ def clump(mesh: Mesh, *, spheres: int | None = None, overlap: float | None = Non
         count = min(most, count + 1 + (count // 2 if goal is None else count // 12))
         samples = 1500 + 40 * count
         interior = lines.points(_even(samples // 2, 1)[:, 0])
-        packing = Packing(lines, surface.points(samples), interior, fitted)
-        packing.grow(count)
-        packing.relax(60 if goal is None and count < most else 200)
-        fitted = packing.spheres
+        placement = Placement(lines, surface.points(samples), interior, fitted)
+        placement.grow(count)
+        placement.relax(60 if goal is None and count < most else 200)
+        fitted = placement.spheres
         report("Placing spheres", count, most)
         if goal is not None or count == most:
             result, found = _with_volume(fitted, lines, 4 * np.pi / 3)

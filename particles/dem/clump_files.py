@@ -6,11 +6,10 @@ from typing import BinaryIO
 import numpy as np
 
 from particles.errors import positive
-from particles.formats.atomic import Files, PathLike
-from particles.formats.registry import checked_suffix
-from particles.mesh.finish import turned
+from particles.files.atomic import Files, PathLike
+from particles.files.suffixes import checked_suffix
 from particles.mesh.mass import MassProperties
-from particles.sphere.arrays import Floats
+from particles.runtime.arrays import Floats
 
 SUFFIXES = (".csv", ".mol", ".liggghts", ".yade", ".vtp")
 
@@ -45,10 +44,10 @@ def _numbers(values: Iterable[float], separator: str = " ") -> str:
 
 def _molecule(centres: Floats, radii: Floats, mass: MassProperties, density: float) -> list[str]:
     """In the principal frame: LAMMPS and its manual differ on the order of the other terms."""
-    moments, axes = mass.principal
+    moments = mass.principal[0]
     total = density * mass.volume
     sections = {
-        "Coords": turned(centres - mass.centroid, axes),
+        "Coords": mass.in_principal_frame(centres),
         "Types": np.ones((len(radii), 1)),
         "Diameters": 2 * radii[:, None],
         # Shares of the true mass, since overlapping spheres would count much of it twice.

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from particles.dem.columns import Columns
+from particles.mesh.columns import Columns
 from particles.mesh.mass import MassProperties
-from particles.sphere.arrays import Floats, Integers
-from particles.sphere.jit import kernel
+from particles.runtime.arrays import Floats, Integers
+from particles.runtime.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)

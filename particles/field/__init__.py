@@ -1,1 +1,1 @@
-"""Random fields on the sphere: spectra, maps, mean shapes, samplers, mixtures and transforms."""
+"""The random radius, from its spectrum to its values."""

@@ -1,4 +1,4 @@
-"""Warnings for a mesh that will not show the dimension that is written on it."""
+"""Warnings for a mesh that will not show what its model describes."""
 
 from collections.abc import Sequence
 
@@ -42,4 +42,13 @@ def warn_if_unmeasurable(
             f"the power law starts near degree {start:.0f}, too close to the {resolved} that "
             f"{grid} resolves for its dimension to show; use a finer grid, or a lower "
             + ("tau2" if flat_to > lowest else "min_degree")
+        )
+
+
+def warn_if_collapsed(clipped_share: float, clip_over_radius: float) -> None:
+    """A high clip is a choice, such as a flat sea. A low one should seldom be reached."""
+    if clipped_share > 0.05 and clip_over_radius < 0.1:
+        warn(
+            f"{clipped_share:.0%} of the surface collapses to the centre, because the std is "
+            "too large for the radius; for a share of the radius, write it like 8%"
         )

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from particles.errors import ParticlesError
-from particles.sphere.arrays import Array, Floats, Integers, Singles
-from particles.sphere.jit import kernel
-from particles.sphere.simd import LANES, fill, fma, load, store
+from particles.runtime.arrays import Array, Floats, Integers, Singles
+from particles.runtime.jit import kernel
+from particles.runtime.simd import LANES, fill, fma, load, store
+from particles.runtime.threads import spans
 from particles.sphere.synthesis import Channels
-from particles.sphere.threads import spans
 
 TOLERANCE = 3e-6
 """The RMS error allowed at any one place, as a share of the field's std there."""

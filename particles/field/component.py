@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from particles.errors import ParticlesError, integer
-from particles.field.maps import Map, MapLike, evaluate
 from particles.field.matern import Matern
-from particles.field.scope import Scope
 from particles.field.sequences import Adaptive, Tabulated, checked_table, fractal_index
 from particles.field.spectrum import Spectrum
-from particles.sphere.arrays import Floats, Singles
+from particles.maps.evaluate import Map, MapLike, evaluate
+from particles.maps.scope import Scope
+from particles.runtime.arrays import Floats, Singles
 from particles.sphere.limits import MAX_DEGREE
 from particles.sphere.synthesis import synthesize
 from particles.sphere.table import Table
 
 MAX_NU = 20
 MAX_TAU2 = 1e8
+MATERN_DEFAULTS: dict[str, Any] = {"std": "8%", "tau2": 0.1, "min_degree": 1}
 
 SpectrumLike = str | Callable[..., Any] | Sequence[float] | Floats
 
@@ -75,7 +76,7 @@ class Component:
 
 def lowest_degree(component: Component) -> int:
     """The paper sets the Matérn b_0 to zero. A user's own sequence is taken whole."""
-    default = int(component.spectrum is None)
+    default = int(MATERN_DEFAULTS["min_degree"]) if component.spectrum is None else 0
     return default if component.min_degree is None else component.min_degree
 
 
@@ -89,7 +90,8 @@ def layer(component: Component, scope: Scope, radius: float) -> Layer:
     lowest, std = lowest_degree(component), component.std
     spectrum: Spectrum
     if component.spectrum is None:
-        spectrum, std = _matern(component, scope), "8%" if std is None else std
+        spectrum = _matern(component, scope)
+        std = MATERN_DEFAULTS["std"] if std is None else std
     else:
         if isinstance(component.spectrum, str) or callable(component.spectrum):
             spectrum = Adaptive(component.spectrum, lowest, scope)
@@ -120,7 +122,8 @@ def _matern(component: Component, scope: Scope) -> Matern:
         nu = evaluate("nu", component.nu, scope)
         scope.require((nu > 1e-16) & (nu <= MAX_NU), "nu", nu, f"above 0 and at most {MAX_NU}")
     lowest = lowest_degree(component)
-    tau2 = evaluate("tau2", 0.1 if component.tau2 is None else component.tau2, scope)
+    given = MATERN_DEFAULTS["tau2"] if component.tau2 is None else component.tau2
+    tau2 = evaluate("tau2", given, scope)
     least = 0 if lowest else 1e-12  # b_0 is a negative power of τ²
     rule = f"from {least:g} to {MAX_TAU2:g}"
     scope.require((tau2 >= least) & (tau2 <= MAX_TAU2), "tau2", tau2, rule)

@@ -9,7 +9,7 @@ import scipy.special
 
 from particles.field.channels import channels_for_levels, few_levels, fit_anything, fit_family
 from particles.field.spectrum import Spectrum, stored_channels
-from particles.sphere.arrays import Array, Floats, Integers, Singles
+from particles.runtime.arrays import Array, Floats, Integers, Singles
 from particles.sphere.synthesis import Channels
 
 _DIRECT_TERMS = 16

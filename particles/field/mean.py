@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from particles.errors import ParticlesError, positive, shown
-from particles.sphere.arrays import Floats
+from particles.runtime.arrays import Floats
 from particles.sphere.sites import Sites
 
 MAX_ASPECT = 1000

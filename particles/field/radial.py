@@ -9,10 +9,10 @@ import numpy as np
 from particles.field import transforms
 from particles.field.component import Layer
 from particles.field.schoenberg import legendre_polynomials
-from particles.field.scope import Scope
-from particles.sphere.arrays import Array, Floats
+from particles.maps.scope import Scope
+from particles.runtime.arrays import Array, Floats
+from particles.runtime.threads import run, spans
 from particles.sphere.table import Table
-from particles.sphere.threads import run, spans
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.special
 
 from particles.errors import ParticlesError, choice, integer
-from particles.field.draws import normal_table, stream, uniforms
-from particles.sphere.arrays import Floats, Integers, Singles
-from particles.sphere.jit import kernel
+from particles.runtime.arrays import Floats, Integers, Singles
+from particles.runtime.jit import kernel
+from particles.sphere.draws import normal_table, stream, uniforms
 from particles.sphere.limits import MAX_DEGREE
 from particles.sphere.table import Table, order_starts
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from particles.errors import ParticlesError, integer
-from particles.field.expression import parse
-from particles.field.maps import call
-from particles.field.scope import Scope
-from particles.sphere.arrays import Floats
+from particles.maps.evaluate import call
+from particles.maps.expression import parse
+from particles.maps.scope import Scope
+from particles.runtime.arrays import Floats
 from particles.sphere.limits import MAX_DEGREE
 from particles.sphere.sites import even_sites
 

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from particles.errors import ParticlesError
 from particles.field.channels import fit_anything
-from particles.field.expression import PLACE_NAMES, parse
-from particles.field.maps import call
-from particles.field.scope import Scope
 from particles.field.spectrum import Spectrum, stored_channels
-from particles.sphere.arrays import Floats, Integers, Singles
+from particles.maps.evaluate import call
+from particles.maps.expression import PLACE_NAMES, parse
+from particles.maps.scope import Scope
+from particles.runtime.arrays import Floats, Integers, Singles
+from particles.runtime.threads import spans
 from particles.sphere.limits import MAX_DEGREE
 from particles.sphere.sites import FreeSites
 from particles.sphere.synthesis import Channels
-from particles.sphere.threads import spans
 
 _SHORTEST_TAIL = 32
 # A function's tail is read from sums over these two groups, so gaps in it do no harm.

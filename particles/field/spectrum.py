@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from particles.sphere.arrays import Floats, Singles
+from particles.runtime.arrays import Floats, Singles
 from particles.sphere.synthesis import Channels
 
 

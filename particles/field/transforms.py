@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from particles.sphere.arrays import Floats
+from particles.runtime.arrays import Floats
 
 MAX_SKEW = 2.0
 MAX_TAILS = 0.45  # at 0.5 the variance is infinite

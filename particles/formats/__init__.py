@@ -1,4 +1,4 @@
-"""Files: one module a format, a table from suffix to module, and atomic writes."""
+"""Mesh formats, one module each."""
 
 from particles.formats.registry import load, save
 

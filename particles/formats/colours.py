@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from particles.mesh import Mesh
-from particles.sphere.arrays import Array
+from particles.runtime.arrays import Array
 
 # Nine samples of viridis, by Stéfan van der Walt, Nathaniel Smith and Eric Firing (CC0).
 _ANCHORS = "440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725"

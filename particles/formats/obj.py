@@ -11,13 +11,13 @@ from urllib.parse import quote
 import numpy as np
 
 from particles.errors import ParticlesError
+from particles.files.digits import DOUBLE_DIGITS, SINGLE_DIGITS, format_rows, parse_rows
+from particles.files.text import plain
 from particles.formats import notes, polygons, sidecar
 from particles.formats.colours import RAMP, Colouring
-from particles.formats.digits import DOUBLE_DIGITS, SINGLE_DIGITS, format_rows, parse_rows
 from particles.formats.output import Output, needs_doubles
-from particles.formats.text import plain
 from particles.mesh import DIMENSIONS, Mesh
-from particles.sphere.arrays import Array, Integers
+from particles.runtime.arrays import Array, Integers
 
 _TEXELS = 2048
 

@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from particles.errors import ParticlesError
+from particles.files.digits import parse_rows
+from particles.files.text import plain
 from particles.formats import polygons
-from particles.formats.digits import parse_rows
-from particles.formats.text import plain
 from particles.mesh import Mesh
 
 

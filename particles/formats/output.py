@@ -7,10 +7,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from particles.formats.atomic import Files
+from particles.files.atomic import Files
 from particles.mesh import Mesh
-from particles.sphere.arrays import Array
-from particles.sphere.threads import run, spans, thread_count
+from particles.runtime.arrays import Array
+from particles.runtime.threads import run, spans, thread_count
 
 _ROWS = 2**15
 

@@ -9,14 +9,14 @@ from urllib.parse import unquote
 import numpy as np
 
 from particles.errors import ParticlesError, shown
+from particles.files.digits import DOUBLE_DIGITS, SINGLE_DIGITS, format_rows, parse_rows
+from particles.files.text import plain, wide_encoding
 from particles.formats import notes, polygons
 from particles.formats.colours import RAMP, Colouring
-from particles.formats.digits import DOUBLE_DIGITS, SINGLE_DIGITS, format_rows, parse_rows
 from particles.formats.output import Output, needs_doubles
-from particles.formats.text import plain, wide_encoding
 from particles.mesh import Mesh
-from particles.sphere.arrays import Array, Integers
-from particles.sphere.jit import kernel
+from particles.runtime.arrays import Array, Integers
+from particles.runtime.jit import kernel
 
 _COLOURS = ("red", "green", "blue")
 _NOT_DATA = ("x", "y", "z", *_COLOURS, "alpha", "nx", "ny", "nz", "s", "t")
@@ -56,7 +56,7 @@ def write(mesh: Mesh, output: Output) -> None:
         digits = DOUBLE_DIGITS if "f8" in kinds.values() else SINGLE_DIGITS
         return format_rows(template, table, digits)
 
-    layout: list[Any] = [("xyz", "<" + position, (3,)), ("rgb", "u1", (3 * bool(colouring),))]
+    layout: list[Any] = [("xyz", "<" + position, (3,)), ("rgb", "u1", (3 if colouring else 0,))]
     layout[1:1] = [(f"data {name}", "<" + kinds[name], ()) for name in data]
 
     def vertex_bytes(rows: slice) -> Array:

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from particles.errors import ParticlesError, shown, warn
-from particles.formats.digits import parse_rows
-from particles.sphere.arrays import Array, Integers
+from particles.files.digits import parse_rows
+from particles.runtime.arrays import Array, Integers
 from particles.sphere.limits import MAX_VERTICES
 
 

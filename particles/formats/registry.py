@@ -4,34 +4,19 @@ A format's module has `read(path) -> Mesh`, `write(mesh, output)`, or both.
 """
 
 import struct
-from collections.abc import Collection
 from importlib import import_module
 from pathlib import Path
 
-from particles.errors import ParticlesError, flag, shown
-from particles.formats.atomic import Files, PathLike, Transaction, check_output
+from particles.errors import ParticlesError, flag
+from particles.files.atomic import Files, PathLike, Transaction
+from particles.files.suffixes import checked_suffix
+from particles.files.text import reading
 from particles.formats.output import Output
-from particles.formats.text import reading
 from particles.mesh import Mesh
 
 WRITERS = {".ply": "ply", ".obj": "obj", ".stl": "stl", ".vtp": "vtk", ".vtu": "vtk", ".glb": "glb"}
 WRITERS[".3mf"] = "three_mf"
 READERS = WRITERS | {".off": "off", ".vtk": "vtk", ".tab": "obj"}
-
-
-def checked_suffix(path: PathLike, known: Collection[str]) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in known:
-        found = f"unknown suffix {shown(suffix)}" if suffix else "no suffix"
-        raise ParticlesError(f"{path}: {found}; use one of {', '.join(known)}")
-    return suffix
-
-
-def checked_output(path: PathLike, known: Collection[str]) -> str:
-    """Refuse, before any work, a file that could not be written. Returns its suffix."""
-    suffix = checked_suffix(path, known)
-    check_output(path)
-    return suffix
 
 
 def write(

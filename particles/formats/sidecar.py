@@ -21,8 +21,8 @@ import numpy as np
 from particles.errors import ParticlesError, warn
 from particles.formats import notes
 from particles.mesh import Mesh
-from particles.sphere.arrays import Array
-from particles.sphere.threads import spans
+from particles.runtime.arrays import Array
+from particles.runtime.threads import spans
 
 NOTES, CHECKSUM, CORNERS = "particles/notes", "particles/checksum", "particles/corner_steps"
 

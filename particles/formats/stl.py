@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from particles.errors import ParticlesError
+from particles.files.digits import format_rows, parse_rows
+from particles.files.text import plain
 from particles.formats import polygons, sidecar
 from particles.formats.colours import RAMP, Colouring
-from particles.formats.digits import format_rows, parse_rows
 from particles.formats.output import Output
-from particles.formats.text import plain
 from particles.mesh import Mesh
 from particles.mesh.topology import weld
-from particles.sphere.arrays import Array, Floats, Integers, Singles
-from particles.sphere.jit import kernel
-from particles.sphere.threads import run
+from particles.runtime.arrays import Array, Floats, Integers, Singles
+from particles.runtime.jit import kernel
+from particles.runtime.threads import run
 
 _FACET = np.dtype([("numbers", "<f4", 12), ("colour", "<u2")])
 _HEADER = b"Made by particles".ljust(80, b"\0")
@@ -30,7 +30,7 @@ _COLOURS = (0x8000 + (RAMP >> 3).astype(int) @ [1 << 10, 1 << 5, 1]).astype(np.u
 
 def write(mesh: Mesh, output: Output) -> None:
     colouring = Colouring.of(mesh)
-    palette = _COLOURS * bool(colouring)
+    palette = _COLOURS if colouring else np.zeros_like(_COLOURS)
     levels = (
         colouring.levels(colouring.values) if colouring else np.zeros(len(mesh.vertices), np.uint8)
     )

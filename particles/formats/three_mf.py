@@ -12,12 +12,12 @@ from xml.parsers import expat
 import numpy as np
 
 from particles.errors import ParticlesError, choice
+from particles.files.digits import format_rows
 from particles.formats import sidecar
 from particles.formats.colours import RAMP, Colouring
-from particles.formats.digits import format_rows
 from particles.formats.output import Output
 from particles.mesh import Mesh
-from particles.sphere.arrays import Array, Floats
+from particles.runtime.arrays import Array, Floats
 from particles.sphere.limits import MAX_VERTICES
 
 _MODEL, _EXTRAS = "3D/3dmodel.model", "Metadata/particles.npz"

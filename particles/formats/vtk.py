@@ -11,9 +11,10 @@ from urllib.parse import unquote
 import numpy as np
 
 from particles.errors import ParticlesError
-from particles.formats import isolated, notes, polygons
+from particles.files import isolated
+from particles.files.text import plain, wide_encoding
+from particles.formats import notes, polygons
 from particles.formats.output import Output
-from particles.formats.text import plain, wide_encoding
 from particles.mesh import Mesh
 
 # Bytes, since a string array makes meshio's reader exit.

@@ -1,1 +1,1 @@
-"""Shape descriptors, the dimension of any mesh, and fitting a model to a scan."""
+"""Descriptors of any mesh, from its geometry alone."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from particles.mesh.tidy import Tidied
-from particles.sphere.arrays import Floats
-from particles.sphere.threads import spans
+from particles.runtime.arrays import Floats
+from particles.runtime.threads import spans
 
 TOLERATED_INWARD_AREA = 0.01
 _SAMPLE = 30_000

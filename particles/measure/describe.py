@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from particles.errors import number
-from particles.field.raster import bilinear
 from particles.measure import shape
 from particles.measure.local import MAX_WINDOW, MIN_WINDOW, local_fit
 from particles.measure.survey import Survey
 from particles.mesh import MEASURED_DIMENSION, Mesh
+from particles.sphere.equirectangular import bilinear
 
 Vector = tuple[float, float, float]
 DEFAULT_WINDOW = 15.0
@@ -149,6 +149,7 @@ def mapped(survey: Survey, window: float) -> Mesh:
         values, error = np.clip(3 - bilinear(fit.nu, survey.scan.sites), 2, 2.999), fit.error
     # A vertex that no face uses is on no surface.
     measured = np.where(numbers < 0, np.nan, values[numbers]).astype(np.float32)
-    data = {MEASURED_DIMENSION: measured, f"{MEASURED_DIMENSION}_error": 0 * measured + error}
+    errors = np.where(numbers < 0, np.nan, error).astype(np.float32)
+    data = {MEASURED_DIMENSION: measured, f"{MEASURED_DIMENSION}_error": errors}
     others = {name: old for name, old in survey.mesh.point_data.items() if name not in data}
     return replace(survey.mesh, point_data=data | others)

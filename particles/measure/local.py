@@ -8,8 +8,8 @@ import scipy.fft
 from particles.errors import ParticlesError
 from particles.measure.power_law import PowerLaw
 from particles.measure.radial import RadialScan
+from particles.runtime.arrays import Floats
 from particles.sphere.analysis import ring_weights
-from particles.sphere.arrays import Floats
 from particles.sphere.sites import RingSites, ring_angles
 
 MIN_WINDOW, MAX_WINDOW = 2, 90

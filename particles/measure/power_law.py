@@ -14,7 +14,7 @@ import scipy.optimize
 import scipy.special
 
 from particles.measure.radial import RadialScan
-from particles.sphere.arrays import Floats, Integers
+from particles.runtime.arrays import Floats, Integers
 
 FEWEST_DEGREES = 24
 _LOWEST_DEGREE = 5

@@ -7,13 +7,13 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
+from particles.runtime.arrays import Floats, Integers, Singles
+from particles.runtime.threads import spans
 from particles.sphere.analysis import analyze, ring_weights
-from particles.sphere.arrays import Floats, Integers, Singles
 from particles.sphere.raycast import Hits, cast_rays
 from particles.sphere.sites import FreeSites, RingSites, Sites, ring_angles
 from particles.sphere.synthesis import Channels, synthesize
 from particles.sphere.table import Table
-from particles.sphere.threads import spans
 
 MAX_ANALYSED_DEGREE = 2048
 # The degree at which interpolation keeps 2/3 of a wave, times the RMS distance to the vertices.

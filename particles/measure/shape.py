@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from particles.mesh.mass import MassProperties
-from particles.sphere.arrays import Floats, Integers
-from particles.sphere.jit import kernel
+from particles.runtime.arrays import Floats, Integers
+from particles.runtime.jit import kernel
 
 
 def extents(vertices: Floats, mass: MassProperties) -> Floats:

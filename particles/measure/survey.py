@@ -10,7 +10,7 @@ from particles.measure.power_law import FEWEST_DEGREES, PowerLaw, find_power_law
 from particles.measure.radial import RadialScan, scan_radii
 from particles.mesh import Mesh
 from particles.mesh.tidy import tidy
-from particles.sphere.threads import thread_count
+from particles.runtime.threads import thread_count
 
 _STEEP = 0.1  # an RMS slope in the finest octave that is too much to be rounding
 

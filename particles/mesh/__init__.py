@@ -1,4 +1,4 @@
-"""Triangle meshes: building one from radii, moving and scaling it, and its mass properties."""
+"""The geometry of triangle meshes."""
 
 from particles.mesh.mesh import DIMENSION, DIMENSIONS, MEASURED_DIMENSION, Mesh
 

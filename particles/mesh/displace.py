@@ -3,9 +3,9 @@
 import numpy as np
 
 from particles.mesh.mesh import DIMENSION, Mesh
-from particles.sphere.arrays import Array, Floats
+from particles.runtime.arrays import Array, Floats
+from particles.runtime.threads import spans
 from particles.sphere.grids import Grid
-from particles.sphere.threads import spans
 
 
 def displace(

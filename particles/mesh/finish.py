@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from particles.errors import ParticlesError, warn
-from particles.mesh.lengths import MILLIMETRES
+from particles.mesh.lengths import MILLIMETRES, millimetres
 from particles.mesh.mass import mass_properties
 from particles.mesh.mesh import DIMENSION, Mesh
-from particles.mesh.tidy import solid
-from particles.sphere.arrays import Array, Floats
+from particles.mesh.solid import Solid
+from particles.runtime.arrays import Array, Floats
 from particles.sphere.grids import icosphere
 
 SMALLEST_PRINT = 5.0  # mm
@@ -26,12 +26,13 @@ def align(mesh: Mesh) -> Mesh:
 
     The result has no recipe; `Particle.mesh(align=True)` keeps it.
     """
-    mass = solid(mesh).mass
-    vertices = turned(mesh.vertices - mass.centroid, mass.principal[1])
+    vertices = Solid.of(mesh).mass.in_principal_frame(mesh.vertices)
     return replace(mesh, vertices=vertices, recipe=None)
 
 
-def finish(mesh: Mesh, *, size: float | None, unit: str, flat_base: bool, align: bool) -> Mesh:
+def finish(
+    mesh: Mesh, *, size: float | str | None, unit: str, flat_base: bool, align: bool
+) -> Mesh:
     """Align, flatten and scale, in that order, a mesh that is star-shaped about the origin."""
     if align:
         mass = mass_properties(mesh.vertices, mesh.faces)
@@ -41,7 +42,7 @@ def finish(mesh: Mesh, *, size: float | None, unit: str, flat_base: bool, align:
         mesh = replace(mesh, vertices=turned(centred, axes))
     if flat_base:
         mesh = _with_flat_base(mesh)
-    return mesh if size is None else scaled(mesh, size / longest_extent(mesh), unit)
+    return mesh if size is None else scaled(mesh, millimetres(size) / longest_extent(mesh), unit)
 
 
 def longest_extent(mesh: Mesh) -> float:

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from particles.sphere.arrays import Floats, Integers
-from particles.sphere.jit import kernel
+from particles.runtime.arrays import Floats, Integers
+from particles.runtime.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,10 @@ class MassProperties:
         axes *= np.sign(axes[np.arange(3), np.abs(axes).argmax(axis=1)])[:, None]
         axes[2] *= np.sign(np.linalg.det(axes))
         return moments, axes
+
+    def in_principal_frame(self, points: Floats) -> Floats:
+        """The points' coordinates about the centroid, along the principal axes."""
+        return np.asarray((points - self.centroid) @ self.principal[1].T)
 
 
 def mass_properties(vertices: Floats, faces: Integers) -> MassProperties:

@@ -12,7 +12,7 @@ import numpy as np
 
 from particles.errors import ParticlesError, shown
 from particles.mesh.mass import MassProperties, mass_properties
-from particles.sphere.arrays import Array, Floats, Integers, frozen
+from particles.runtime.arrays import Array, Floats, Integers, frozen
 
 DIMENSION = "hausdorff_dimension"
 MEASURED_DIMENSION = "measured_dimension"

@@ -9,7 +9,7 @@ from particles.errors import ParticlesError
 from particles.mesh.mass import MassProperties, mass_properties
 from particles.mesh.mesh import Mesh, checked_mesh
 from particles.mesh.topology import weld
-from particles.sphere.arrays import Array, Floats, Integers
+from particles.runtime.arrays import Array, Floats, Integers
 
 _WELD_TOLERANCE = 1e-6  # of the mesh's size
 
@@ -63,14 +63,6 @@ def tidy(mesh: Mesh) -> Tidied:
     tidied = Tidied(vertices, np.array(faces, np.int32), len(unmatched), numbers)
     if not len(unmatched) and tidied.mass.volume < 0:
         return Tidied(vertices, tidied.faces[:, ::-1].copy(), 0, numbers)
-    return tidied
-
-
-def solid(mesh: Mesh) -> Tidied:
-    """The tidied mesh, or an error if it has no inside."""
-    tidied = tidy(mesh)
-    if tidied.no_solid:
-        raise ParticlesError(f"{tidied.no_solid}; this needs a closed surface")
     return tidied
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from particles.sphere.arrays import Array, Integers
-from particles.sphere.jit import kernel
+from particles.runtime.arrays import Array, Integers
+from particles.runtime.jit import kernel
 
 
 def weld(points: Array) -> tuple[Integers, Integers]:

@@ -1,4 +1,4 @@
-"""Recipes: a model with its sampler, seed and grid, as TOML. Also the presets and their data."""
+"""Reading recipes, a user's or a preset."""
 
 from particles.recipe.recipe import Recipe, preset
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from particles.errors import ParticlesError, integer, shown, suggestion
 from particles.field.component import Component
-from particles.formats.toml import MESH_DEFAULTS, RECIPE_FORMAT
 from particles.model import Model
+from particles.model.options import MESH_KEYS
+from particles.model.text import RECIPE_FORMAT
 
 MODEL_KEYS = tuple(key.name for key in fields(Model))
 COMPONENT_KEYS = tuple(key.name for key in fields(Component))
-MESH_KEYS = tuple(MESH_DEFAULTS)
 _SECTIONS = {
     "": ("format", "seed", "grid", "model", "sampler", "mesh"),
     "model": MODEL_KEYS,
@@ -99,7 +99,8 @@ def _parse(text: str) -> dict[str, Any]:
     except ValueError as error:
         at = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(at[1]) - 1 if at else -1].strip()
-        hint = "; put text in straight quotes, and write decimals with a point"
+        advice = "; put text in straight quotes, and write decimals with a point"
+        hint = advice if "=" in line else ""
         raise ParticlesError(
-            f"it is not valid TOML: {str(error)[:200]}, in {shown(line)}{hint * ('=' in line)}"
+            f"it is not valid TOML: {str(error)[:200]}, in {shown(line)}{hint}"
         ) from None

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from particles.field.harmonics import Harmonics
-from particles.field.raster import Coast, Raster
-from particles.sphere.arrays import Array
+from particles.maps.harmonics import Harmonics
+from particles.maps.raster import Coast, Raster
+from particles.runtime.arrays import Array
 from particles.sphere.table import Table
 
 RADIUS_IN_METRES = 6_371_000

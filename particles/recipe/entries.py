@@ -5,11 +5,11 @@ from typing import Any
 
 from particles.errors import ParticlesError, choice, flag, number, shown
 from particles.field.component import Component
-from particles.field.harmonics import Harmonics
-from particles.field.maps import Map
-from particles.field.raster import Raster, checked_grid
 from particles.field.schoenberg import schoenberg
-from particles.formats.maps import read_map
+from particles.maps.evaluate import Map
+from particles.maps.harmonics import Harmonics
+from particles.maps.raster import Raster, checked_grid
+from particles.maps.reading import read_map
 from particles.recipe import earth
 from particles.recipe.document import COMPONENT_KEYS, checked_table
 

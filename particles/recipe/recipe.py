@@ -5,24 +5,39 @@ from pathlib import Path
 from typing import Any
 
 from particles.errors import ParticlesError, choice, integer, shown
-from particles.field.draws import checked_seed
 from particles.field.samplers import sampler
-from particles.formats.atomic import PathLike, write_bytes
-from particles.formats.registry import checked_suffix
-from particles.formats.toml import recipe_text
+from particles.files.atomic import PathLike, write_bytes
+from particles.files.suffixes import checked_suffix
 from particles.mesh import Mesh
 from particles.mesh.finish import longest_extent
 from particles.mesh.lengths import millimetres
-from particles.model import DEFAULT_GRID, Model, Particle, check_maps, mesh_options
+from particles.model import DEFAULT_GRID, Model, Particle
+from particles.model.blueprint import Blueprint
+from particles.model.options import MESH_KEYS, MeshOptions, mesh_options_among
+from particles.model.text import recipe_text
 from particles.recipe import document, sources
 from particles.recipe.entries import resolve
+from particles.sphere.draws import checked_seed
 from particles.sphere.grids import Grid, as_grid
 
 MAX_FRAMES = 10_000
 
 
 @dataclass(frozen=True)
-class Recipe:
+class _Draw:
+    """The part of a recipe that names a particle and its grid."""
+
+    model: Model = field(default_factory=Model)
+    _: KW_ONLY
+    grid: Grid = DEFAULT_GRID
+    seed: int | None = None
+    method: str = "harmonic"
+    waves: int | None = None
+    degrees: Any = None
+
+
+@dataclass(frozen=True)
+class Recipe(MeshOptions, _Draw):
     """All that it takes to make one mesh.
 
     The options are those of `Model.sample` and `Particle.mesh`. With no seed, each call of
@@ -32,30 +47,16 @@ class Recipe:
     <Mesh: 642 vertices, 1,280 faces, point data ['hausdorff_dimension']>
     """
 
-    model: Model = field(default_factory=Model)
-    _: KW_ONLY
-    grid: Grid = DEFAULT_GRID
-    seed: int | None = None
-    method: str = "harmonic"
-    waves: int | None = None
-    degrees: Any = None
-    t: float = 0.0
-    exaggerate: float = 1.0
-    size: float | str | None = None
-    unit: str = "mm"
-    flat_base: bool = False
-    align: bool = False
-
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
             raise ParticlesError(f"expected a Model, not {shown(self.model)}; see Recipe.load")
         checked = sampler(self.method, self.waves, self.degrees).settings() | {
             "grid": as_grid(self.grid),
             "seed": None if self.seed is None else checked_seed(self.seed),
-            **mesh_options(**self._mesh_options),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        super().__post_init__()
 
     @staticmethod
     def load(source: PathLike | Mesh = "rock", **overrides: Any) -> "Recipe":
@@ -87,7 +88,8 @@ class Recipe:
         )
 
     def mesh(self, *, threads: int | None = None) -> Mesh:
-        return self.particle().mesh(self.grid, threads=threads, **self._mesh_options)
+        options = {name: getattr(self, name) for name in MESH_KEYS}
+        return self.particle().mesh(self.grid, threads=threads, **options)
 
     def frames(self, count: int) -> "list[Recipe]":
         """One particle at `count` even steps of t from 0 to 1."""
@@ -99,7 +101,7 @@ class Recipe:
             )
         seed = checked_seed(self.seed)
         frames = [replace(self, seed=seed, t=step / (count - 1)) for step in range(count)]
-        check_maps(self.model, (frame.t for frame in frames))
+        Blueprint(self.model).check(frame.t for frame in frames)
         if self.size is None:
             return frames
         # The size is the first frame's. The others keep its scale, so that a grain can shrink.
@@ -111,15 +113,11 @@ class Recipe:
 
     def to_toml(self) -> str:
         method = sampler(self.method, self.waves, self.degrees)
-        return recipe_text(self.model, self.seed, method, self.grid, self._mesh_options)
+        return recipe_text(self.model, self.seed, method, self.grid, mesh_options_among(vars(self)))
 
     def save(self, path: PathLike) -> None:
         checked_suffix(path, [".toml"])
         write_bytes(path, self.to_toml().encode())
-
-    @property
-    def _mesh_options(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in document.MESH_KEYS}
 
 
 def preset(name: str) -> Model:

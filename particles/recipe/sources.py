@@ -4,9 +4,10 @@ from importlib import resources
 from pathlib import Path
 
 from particles.errors import ParticlesError, choice, shown, suggestion
-from particles.formats.atomic import PathLike
-from particles.formats.registry import READERS, checked_suffix, load
-from particles.formats.text import read_text, reading
+from particles.files.atomic import PathLike
+from particles.files.suffixes import checked_suffix
+from particles.files.text import read_text, reading
+from particles.formats.registry import READERS, load
 
 MAX_RECIPE_BYTES = 20_000_000
 

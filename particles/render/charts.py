@@ -10,7 +10,7 @@ from PIL import Image
 
 from particles.mesh import Mesh
 from particles.render.paint import STONE, Paint, heights, origin
-from particles.sphere.arrays import Array, Floats
+from particles.runtime.arrays import Array, Floats
 from particles.sphere.raycast import cast_rays
 from particles.sphere.sites import FreeSites, ring_angles
 

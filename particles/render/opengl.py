@@ -1,30 +1,29 @@
 """Finding out whether VTK can draw here. Without OpenGL it crashes, so a child process tries."""
 
-import subprocess
-import sys
 from functools import cache
 
 from particles.errors import ParticlesError
+from particles.runtime import child
 
-_TRIAL = """
-import vtkmodules.vtkRenderingOpenGL2
-from vtkmodules.vtkRenderingCore import vtkRenderWindow
-window = vtkRenderWindow()
-window.SetOffScreenRendering(True)
-window.Render()
-print(window.GetClassName() if window.SupportsOpenGL() else "")
-"""
-_NO_CORE_DUMP = "import resource; resource.setrlimit(resource.RLIMIT_CORE, (0, 0))"
+_PATIENCE = 120  # seconds
+
+
+def _try_a_window() -> str:
+    import vtkmodules.vtkRenderingOpenGL2  # noqa: F401
+    from vtkmodules.vtkRenderingCore import vtkRenderWindow
+
+    window = vtkRenderWindow()
+    window.SetOffScreenRendering(True)
+    window.Render()
+    return str(window.GetClassName()) if window.SupportsOpenGL() else ""
 
 
 @cache
 def _window_class() -> str:
-    trial = _TRIAL if sys.platform == "win32" else _NO_CORE_DUMP + _TRIAL
     try:
-        done = subprocess.run([sys.executable, "-c", trial], capture_output=True, timeout=120)
-    except subprocess.TimeoutExpired:
+        return child.call(_try_a_window, seconds=_PATIENCE)
+    except (child.Crashed, ImportError):  # VTK's import fails where libGL is missing
         return ""
-    return "" if done.returncode else done.stdout.decode().strip()
 
 
 def require_opengl(*, window: bool = False) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from particles.errors import ParticlesError, choice
 from particles.mesh import DIMENSIONS, Mesh
-from particles.sphere.arrays import Array
+from particles.runtime.arrays import Array
 
 COLORS = ("dimension", "elevation", "stone")
 STONE = "#b9ad9b"

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, BinaryIO
 
 from particles.errors import ParticlesError, choice, integer, number
-from particles.formats.atomic import PathLike, Transaction
-from particles.formats.registry import checked_output
+from particles.files.atomic import PathLike, Transaction
+from particles.files.suffixes import checked_output
 from particles.mesh import Mesh
 from particles.mesh.mesh import checked_mesh
 from particles.render.opengl import require_opengl

@@ -10,7 +10,7 @@ from PIL import Image
 
 from particles.mesh import Mesh
 from particles.render.paint import STONE, Paint
-from particles.sphere.threads import report
+from particles.runtime.threads import report
 
 _INK = "#333333"
 # (position seen from the camera, intensity): a low key light shows the relief.
@@ -58,7 +58,7 @@ class Scene:
             [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
         )
         up = np.array([-np.sin(north) * np.cos(east), -np.sin(north) * np.sin(east), np.cos(north)])
-        focus, room = (-0.15 * up, 1.2) if self._paint else (0 * up, 1.04)
+        focus, room = (-0.15 * up, 1.2) if self._paint else (np.zeros(3), 1.04)
         self.plotter.camera_position = [focus + outward * room / np.sin(_HALF_VIEW), focus, up]
         self.plotter.camera.view_angle = 2 * np.degrees(_HALF_VIEW)
         self.plotter.reset_camera_clipping_range()

@@ -23,7 +23,9 @@ def spectrum_chart(survey: Survey, pixels: int) -> Image.Image:
             axes.plot(
                 fitted, area * law.curve(fitted), "--", color="#d1495b", label=f"with {law.bend}"
             )
-        title = f"Dimension {law.dimension:.3f}" + f" ± {law.error:.3f}" * (law.nu < 1)
+        title = f"Dimension {law.dimension:.3f}"
+        if law.nu < 1:
+            title += f" ± {law.error:.3f}"
     axes.set(title=title, xlabel="Degree n", ylabel="Variance of the radius in the degree")
     axes.legend()
     return as_image(sheet)

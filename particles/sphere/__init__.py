@@ -1,1 +1,1 @@
-"""Grids on the unit sphere, and the harmonic transforms. Nothing here knows of particles."""
+"""Numerics on the unit sphere. Nothing here knows of particles."""

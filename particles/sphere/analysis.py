@@ -3,8 +3,10 @@
 import numpy as np
 import scipy.fft
 
-from particles.sphere.arrays import Array, Floats, Integers, Singles
-from particles.sphere.jit import kernel
+from particles.runtime.arrays import Array, Floats, Integers, Singles
+from particles.runtime.jit import kernel
+from particles.runtime.simd import LANES, fill, fma, fold, load, store, total
+from particles.runtime.threads import run, spans
 from particles.sphere.legendre import (
     BLOCK,
     INVERSE,
@@ -17,10 +19,8 @@ from particles.sphere.legendre import (
     fill_tile,
     start_block,
 )
-from particles.sphere.simd import LANES, fill, fma, fold, load, store, total
 from particles.sphere.sites import ring_angles
 from particles.sphere.table import Table, order_starts
-from particles.sphere.threads import run, spans
 
 
 def ring_weights(count: int) -> Floats:

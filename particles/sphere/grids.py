@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from particles.errors import ParticlesError, integer, shown
-from particles.sphere.arrays import Floats, Integers, frozen
+from particles.runtime.arrays import Floats, Integers, frozen
 from particles.sphere.limits import MAX_VERTICES
 from particles.sphere.sites import FreeSites, RingSites, Sites
 

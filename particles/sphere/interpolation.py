@@ -11,9 +11,9 @@ from functools import cache
 import numpy as np
 import scipy.fft
 
-from particles.sphere.arrays import Array, Floats, Integers, Singles
-from particles.sphere.jit import kernel
-from particles.sphere.simd import LANES, fill, fma, load, store, total
+from particles.runtime.arrays import Array, Floats, Integers, Singles
+from particles.runtime.jit import kernel
+from particles.runtime.simd import LANES, fill, fma, load, store, total
 
 WIDTH = LANES  # one row of the window is one vector
 HALO = WIDTH // 2

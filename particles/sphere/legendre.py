@@ -21,9 +21,9 @@ from typing import Any
 
 import numpy as np
 
-from particles.sphere.arrays import Array, Floats, Integers, Singles
-from particles.sphere.jit import helper, kernel
-from particles.sphere.simd import LANES, fill, fma, load, reverse, single, store, store_pairs
+from particles.runtime.arrays import Array, Floats, Integers, Singles
+from particles.runtime.jit import helper, kernel
+from particles.runtime.simd import LANES, fill, fma, load, reverse, single, store, store_pairs
 from particles.sphere.table import Table, order_starts
 
 VECTORS = 3  # four sums of three vectors fill the registers of AVX2

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from particles.sphere.arrays import Array, Floats, Integers, Singles
-from particles.sphere.jit import kernel
+from particles.runtime.arrays import Array, Floats, Integers, Singles
+from particles.runtime.jit import kernel
+from particles.runtime.threads import run, spans
 from particles.sphere.sites import FreeSites
-from particles.sphere.threads import run, spans
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from particles.errors import ParticlesError
-from particles.sphere.arrays import Array, Floats, Integers, frozen
+from particles.runtime.arrays import Array, Floats, Integers, frozen
 from particles.sphere.limits import MAX_VERTICES
 
 ZONES = 256

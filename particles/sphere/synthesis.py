@@ -7,12 +7,12 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from particles.sphere.arrays import Array, Floats, Singles
+from particles.runtime.arrays import Array, Floats, Singles
+from particles.runtime.threads import run, spans
 from particles.sphere.interpolation import HALO, FineGrid
 from particles.sphere.legendre import Rings, sum_orders
 from particles.sphere.sites import ZONES, FreeSites, RingSites, Sites, ring_angles
 from particles.sphere.table import Table
-from particles.sphere.threads import run, spans
 
 _PASS_BYTES = 2**29  # more channels than fit in this take several passes
 _TASK_VALUES = 2**18  # a task's arrays should stay in the second-level cache

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from particles.sphere.arrays import Array, Floats, Integers, Singles
+from particles.runtime.arrays import Array, Floats, Integers, Singles
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ from CLUMP import GenerateClump_Euclidean_3D
 
 import particles
 from benchmarks.timing import Row, faster, race
-from particles.sphere.arrays import Array
+from particles.runtime.arrays import Array
 
 Spheres = tuple[Array, Array]
 

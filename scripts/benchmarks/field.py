@@ -14,8 +14,9 @@ import scipy.special
 import particles
 from benchmarks.timing import THREADS, Row, faster, race
 from particles.field.samplers import TurningBands
-from particles.field.scope import Scope
-from particles.sphere.arrays import Array
+from particles.maps.scope import Scope
+from particles.model.blueprint import Blueprint
+from particles.runtime.arrays import Array
 from particles.sphere.grids import Grid, LatLon, sites_of
 from particles.sphere.sites import ring_angles
 
@@ -119,7 +120,7 @@ def turning_bands(model: particles.Model, grid: Grid) -> Row:
     axes = np.column_stack(
         [np.sqrt(1 - z * z) * np.cos(azimuth), np.sqrt(1 - z * z) * np.sin(azimuth), z]
     )
-    layer = model._radial(Scope(sites_of(grid))).layers[0]
+    layer = Blueprint(model).radial(Scope(sites_of(grid))).layers[0]
     amplitudes = layer.std * layer.spectrum.amplitudes(degrees.max())[1:-1]
     points = grid.directions[1:-1].reshape(grid.nlat, grid.nlon, 3)
 

@@ -9,11 +9,11 @@ import numpy as np
 import particles
 from benchmarks.field import VARYING
 from benchmarks.timing import Row, duration, faster, race
-from particles.field.draws import normal_table
+from particles.runtime.simd import LANES, fma, load, store
+from particles.runtime.threads import spans
 from particles.sphere import legendre
-from particles.sphere.simd import LANES, fma, load, store
+from particles.sphere.draws import normal_table
 from particles.sphere.sites import ring_angles
-from particles.sphere.threads import spans
 
 _DEGREE, _CHANNELS, _REPEATS = 999, 5, 10**7
 

@@ -20,8 +20,8 @@ import particles
 from benchmarks.timing import PARTICLES, THREADS, Row, faster, race, time_and_memory
 from particles.field.matern import Matern
 from particles.field.mean import ellipsoid
-from particles.field.regions import patches
-from particles.field.scope import Scope
+from particles.maps.regions import patches
+from particles.maps.scope import Scope
 from particles.sphere.grids import sites_of
 
 COUNT = 1000

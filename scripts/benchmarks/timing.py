@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from particles.sphere.threads import thread_count
+from particles.runtime.threads import thread_count
 
 THREADS = thread_count(None)
 PARTICLES = [sys.executable, "-m", "particles"]

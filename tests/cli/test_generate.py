@@ -10,7 +10,7 @@ from PIL import Image
 
 import particles
 from particles.cli import feedback
-from particles.sphere.threads import run
+from particles.runtime.threads import run
 
 
 def test_summary_is_true_of_the_file(cli):

@@ -17,7 +17,7 @@ from PIL import Image
 import particles
 from particles import ParticlesError
 from particles.errors import ParticlesWarning
-from particles.formats import isolated
+from particles.runtime import child
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -92,7 +92,7 @@ def test_a_file_that_crashes_vtk_is_refused_and_the_next_is_read(saved):
 def test_a_worker_that_died_between_files_is_replaced(saved):
     path, _ = saved(".vtp")
     particles.load(path)
-    isolated._idle[os.getpid()][-1].kill()
+    child._idle[os.getpid()][-1].process.kill()
     assert len(particles.load(path).faces) == 80
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import particles
 from particles import Mesh, ParticlesWarning
+from particles.files.digits import format_rows
 from particles.formats import notes
-from particles.formats.digits import format_rows
 
 SUFFIXES = [".ply", ".obj", ".stl", ".vtp", ".vtu", ".glb", ".3mf"]
 

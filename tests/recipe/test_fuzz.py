@@ -6,7 +6,8 @@ from contextlib import suppress
 import pytest
 
 from particles import ParticlesError, Recipe
-from particles.recipe.document import MESH_KEYS, MODEL_KEYS
+from particles.model.options import MESH_KEYS
+from particles.recipe.document import MODEL_KEYS
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "ignore::particles.errors.ParticlesWarning"

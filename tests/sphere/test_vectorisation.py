@@ -6,15 +6,16 @@ import numba
 import numpy as np
 import pytest
 
-from particles.dem import packing
-from particles.field import draws, regions
+from particles.dem import placement
+from particles.maps import regions
+from particles.sphere import draws
 
 POINTS, SINGLES = np.zeros((3, 8), np.float32), np.zeros(8, np.float32)
 INTEGERS = np.zeros(8, np.int32)
 CALLS = {
     "normals": (draws._draw_orders, np.uint64(0), 0, 0, np.zeros(1, int), INTEGERS[None], SINGLES),
     "patches": (regions._add_waves, POINTS, np.zeros((1, 4), np.float32), SINGLES),
-    "clumps": (packing._measure, POINTS, np.zeros((1, 4)), SINGLES, INTEGERS),
+    "clumps": (placement._measure, POINTS, np.zeros((1, 4)), SINGLES, INTEGERS),
 }
 
 

@@ -1,0 +1,73 @@
+"""From a command's arguments to the recipe or mesh that it works on."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from particles.cli.options import recipe_flags
+from particles.errors import ParticlesError
+
+if TYPE_CHECKING:
+    from particles.mesh import Mesh
+    from particles.mesh.solid import Solid
+    from particles.recipe import Recipe
+
+
+def protect(source: str, outputs: str | list[str]) -> None:
+    """Refuse to put a result in the place of what it is made from."""
+    for output in [outputs] if isinstance(outputs, str) else outputs:
+        if Path(source).exists() and Path(output).exists() and Path(output).samefile(source):
+            raise ParticlesError(f"{output} is also the input; write to another file")
+
+
+def checked_solid(args: argparse.Namespace) -> Solid:
+    from particles.files.text import reading
+    from particles.formats import load
+    from particles.mesh.solid import Solid
+
+    protect(args.mesh, args.output)
+    mesh = load(args.mesh)
+    with reading(args.mesh):
+        body = Solid.of(mesh)
+    return body.aligned() if args.align else body
+
+
+def overrides(args: argparse.Namespace) -> dict[str, Any]:
+    """The recipe's options that the user set with flags."""
+    values = recipe_flags(args)
+    path, ends = values.pop("dimension_map", None), values.pop("dimension_range", None)
+    if path is not None:
+        from particles.maps.reading import read_map
+
+        if args.dimension is not None:
+            raise ParticlesError("give --dimension or --dimension-map, not both")
+        protect(path, getattr(args, "output", []))
+        values["dimension"] = read_map(path, range=ends)
+    elif ends:
+        raise ParticlesError("--dimension-range needs --dimension-map")
+    return values
+
+
+def seeded_recipe(args: argparse.Namespace) -> Recipe:
+    from dataclasses import replace
+
+    from particles.recipe import Recipe
+
+    recipe = Recipe.load(args.source, **overrides(args))
+    return replace(recipe, seed=recipe.particle().seed)
+
+
+def meshes_to_show(args: argparse.Namespace, frames: int) -> tuple[list[Mesh], str]:
+    """A mesh file as it is, unless flags change it; or the source's particle, through time.
+
+    With them comes a remark that names the seed, if there is one.
+    """
+    from particles.formats.registry import READERS, load
+
+    if Path(args.source).suffix.lower() in READERS and not recipe_flags(args):
+        return [load(args.source)], ""
+    recipe = seeded_recipe(args)
+    moments = recipe.frames(frames) if frames > 1 and recipe.model.changes_with_time else [recipe]
+    return [moment.mesh(threads=args.threads) for moment in moments], f" (seed {recipe.seed})"

@@ -1,0 +1,1 @@
+"""A solid's inside as cells for FEM solvers."""

@@ -1,0 +1,161 @@
+"""Writing a particle's inside: tetrahedra for FEM, or voxels."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from particles.errors import ParticlesError, flag, integer
+from particles.fem.tetrahedra import Tetrahedra, tetrahedralize
+from particles.fem.voxels import MAX_VOXELS, Voxels, signed_distance, voxelize
+from particles.files.atomic import PathLike, Transaction
+from particles.files.digits import format_rows
+from particles.files.suffixes import checked_output
+from particles.formats import notes
+from particles.mesh import Mesh
+from particles.mesh.solid import Solid
+from particles.runtime.arrays import Array
+
+_MESHES, _GRIDS = (".inp", ".msh", ".vtu"), (".vti", ".npy")
+SUFFIXES = _MESHES + _GRIDS
+_DIGITS = 13  # CalculiX reads at most 20 characters of a number
+_GRIP = 0.05  # the share of the height in each of the node sets TOP and BOTTOM
+
+
+def save_solid(
+    mesh: Mesh, path: PathLike | Sequence[PathLike], *, voxels: int | None = None, sdf: bool = False
+) -> dict[str, Any]:
+    """Write tetrahedra as .inp, .msh or .vtu, or voxels as .vti or .npy.
+
+    Parameters
+    ----------
+    path
+        One file, or several.
+    voxels
+        The number across the longest extent: by default 128.
+    sdf
+        Give each voxel its signed distance from the surface, in place of 1 or 0.
+
+    Returns
+    -------
+    The counts `nodes` and `tetrahedra`; or the grid's `shape`, `origin` and `spacing`; or all.
+    """
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    request = checked_request(paths, voxels, sdf)
+    return write_solid(Solid.of(mesh), request)
+
+
+@dataclass(frozen=True)
+class Request:
+    """Files to write, each with its suffix, and the settings of those that hold voxels."""
+
+    outputs: list[tuple[PathLike, str]]
+    voxels: int
+    sdf: bool
+
+
+def checked_request(paths: Sequence[PathLike], voxels: int | None, sdf: bool) -> Request:
+    outputs = [(path, checked_output(path, SUFFIXES)) for path in paths]
+    gridded = any(suffix in _GRIDS for _, suffix in outputs)
+    if (flag("sdf", sdf) or voxels is not None) and not gridded:
+        raise ParticlesError("voxels and sdf apply only to .vti and .npy")
+    count = integer("voxels", 128 if voxels is None else voxels, 2, MAX_VOXELS)
+    return Request(outputs, count, sdf)
+
+
+def write_solid(body: Solid, request: Request) -> dict[str, Any]:
+    suffixes, summary = [suffix for _, suffix in request.outputs], dict[str, Any]()
+    if any(suffix in _MESHES for suffix in suffixes):
+        filled = tetrahedralize(body)
+        summary |= {"nodes": len(filled.nodes), "tetrahedra": len(filled.cells)}
+    if any(suffix in _GRIDS for suffix in suffixes):
+        grid = (signed_distance if request.sdf else voxelize)(body, request.voxels)
+        summary |= {
+            "shape": grid.values.shape,
+            "origin": grid.origin.tolist(),
+            "spacing": grid.spacing,
+        }
+    with Transaction() as files:
+        for path, suffix in request.outputs:
+            file = files.open(path)
+            match suffix:
+                case ".inp":
+                    _write_inp(filled, body, file)
+                case ".msh":
+                    _write_msh(filled, _node_data(body, filled, 0), file)
+                case ".vtu":
+                    _write_vtu(filled, _node_data(body, filled, np.nan), file)
+                case ".vti":
+                    _write_vti(grid, "distance" if request.sdf else "inside", file)
+                case _:
+                    np.save(file, grid.values)
+    return summary
+
+
+def _node_data(body: Solid, filled: Tetrahedra, inner: float) -> dict[str, Array]:
+    inside = np.full(len(filled.nodes) - len(body.vertices), inner, float)
+    return {
+        notes.encoded_name(name): np.concatenate([values, inside])
+        for name, values in body.point_data.items()
+    }
+
+
+def _numbered(template: str, rows: Array) -> bytes:
+    return format_rows(
+        template, np.column_stack([np.arange(len(rows)) + 1, rows]), _DIGITS
+    ).tobytes()
+
+
+def _write_inp(filled: Tetrahedra, body: Solid, file: BinaryIO) -> None:
+    file.write(b"*NODE, NSET=NALL\n" + _numbered("{0}, {1}, {2}, {3}\n", filled.nodes))
+    file.write(b"*ELEMENT, TYPE=C3D4, ELSET=GRAIN\n")
+    file.write(_numbered("{0}, {1}, {2}, {3}, {4}\n", filled.cells + 1))
+    z = body.vertices[:, 2]
+    height = (z - z.min()) / np.ptp(z)
+    for name, chosen in {
+        "SURFACE": height >= 0,
+        "BOTTOM": height < _GRIP,
+        "TOP": height > 1 - _GRIP,
+    }.items():
+        file.write(f"*NSET, NSET={name}\n".encode())
+        file.write(format_rows("{0}\n", np.flatnonzero(chosen)[:, None] + 1).tobytes())
+
+
+def _write_msh(filled: Tetrahedra, data: dict[str, Array], file: BinaryIO) -> None:
+    """Version 2.2, which most solvers read. meshio's own text form garbles point data."""
+
+    def section(name: str, head: str, rows: bytes = b"") -> None:
+        file.write(f"${name}\n{head}\n".encode() + rows + f"$End{name}\n".encode())
+
+    count = len(filled.nodes)
+    section("MeshFormat", "2.2 0 8")
+    section("PhysicalNames", '1\n3 1 "grain"')
+    section("Nodes", str(count), _numbered("{0} {1} {2} {3}\n", filled.nodes))
+    cells = _numbered("{0} 4 2 1 1 {1} {2} {3} {4}\n", filled.cells + 1)
+    section("Elements", str(len(filled.cells)), cells)
+    for name, values in data.items():
+        section("NodeData", f'1\n"{name}"\n1\n0\n3\n0\n1\n{count}', _numbered("{0} {1}\n", values))
+
+
+def _write_vtu(filled: Tetrahedra, data: dict[str, Array], file: BinaryIO) -> None:
+    import pyvista
+
+    from particles.formats.vtk import write_dataset
+
+    dataset = pyvista.UnstructuredGrid({pyvista.CellType.TETRA: filled.cells}, filled.nodes)
+    for name, values in data.items():
+        dataset[name] = values
+    write_dataset(dataset, file)
+
+
+def _write_vti(grid: Voxels, name: str, file: BinaryIO) -> None:
+    import pyvista
+
+    from particles.formats.vtk import write_dataset
+
+    spacing = (grid.spacing,) * 3
+    dataset = pyvista.ImageData(dimensions=grid.values.shape, spacing=spacing, origin=grid.origin)
+    dataset[name] = grid.values.ravel(order="F")
+    write_dataset(dataset, file)

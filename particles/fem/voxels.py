@@ -1,0 +1,134 @@
+"""A solid on a regular grid: which voxels it fills, and how far each is from its surface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from particles.mesh.columns import columns
+from particles.mesh.solid import Solid
+from particles.runtime.arrays import Array, Floats, Integers, Singles
+from particles.runtime.jit import helper, kernel
+from particles.runtime.threads import report
+
+MAX_VOXELS = 512
+_MARGIN = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Voxels:
+    """`values[i, j, k]` belongs to the point `origin + spacing * (i, j, k)`."""
+
+    values: Array
+    origin: Floats
+    spacing: float
+
+
+def voxelize(body: Solid, count: int) -> Voxels:
+    """1 inside and 0 outside, with `count` voxels across the longest extent and an empty margin."""
+    low, high = body.vertices.min(axis=0), body.vertices.max(axis=0)
+    spacing = float((high - low).max() / count)
+    nx, ny, nz = shape = np.ceil((high - low) / spacing - 1e-9).astype(int) + 2 * _MARGIN
+    origin = (low + high - spacing * (shape - 1)) / 2
+    lines = columns((body.vertices - origin) / spacing, body.faces, np.zeros(2), 1.0, (nx, ny))
+    changes = np.zeros((nx * ny, nz), np.int8)
+    for ends, change in ((lines.low, 1), (lines.high, -1)):
+        np.add.at(changes, (lines.line, np.ceil(ends).astype(int)), change)
+    inside = np.cumsum(changes, axis=1, dtype=np.int8).view(np.uint8)
+    return Voxels(inside.reshape(shape), origin, spacing)
+
+
+def signed_distance(body: Solid, count: int) -> Voxels:
+    """The distance to the surface, which is negative inside.
+
+    Voxels beside the surface find their closest point exactly, and sweeps hand those points on.
+    """
+    grid = voxelize(body, count)
+    closest = np.full((*grid.values.shape, 4), 1e9, np.float32)
+    _find_closest((body.vertices - grid.origin) / grid.spacing, body.faces, closest)
+    for corner in range(8):
+        _sweep(closest, *(1 if corner >> axis & 1 else -1 for axis in range(3)))
+        report("Measuring distances", corner + 1, 8)
+    distance = np.sqrt(closest[..., 3]) * np.float32(grid.spacing)
+    return Voxels(np.where(grid.values, -distance, distance), grid.origin, grid.spacing)
+
+
+_Point = tuple[float, float, float]
+
+
+@helper
+def _minus(a: _Point, b: _Point) -> _Point:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@helper
+def _dot(a: _Point, b: _Point) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@helper
+def _along(start: _Point, edge: _Point, share: float) -> _Point:
+    return start[0] + share * edge[0], start[1] + share * edge[1], start[2] + share * edge[2]
+
+
+@helper
+def _closest_on_face(p: _Point, a: _Point, b: _Point, c: _Point) -> _Point:
+    ab, ac, ap = _minus(b, a), _minus(c, a), _minus(p, a)
+    bb, bc, cc, pb, pc = _dot(ab, ab), _dot(ab, ac), _dot(ac, ac), _dot(ap, ab), _dot(ap, ac)
+    area, u, v = bb * cc - bc * bc, cc * pb - bc * pc, bb * pc - bc * pb
+    if u > 0 and v > 0 and u + v < area:
+        return _along(_along(a, ab, u / area), ac, v / area)
+    best, least = a, np.inf
+    corners = a, b, c
+    for side in range(3):
+        start = corners[side]
+        edge = _minus(corners[side - 1], start)
+        share = _dot(_minus(p, start), edge) / (_dot(edge, edge) + 1e-300)
+        point = _along(start, edge, min(1.0, max(0.0, share)))
+        squared = _dot(_minus(p, point), _minus(p, point))
+        if squared < least:
+            best, least = point, squared
+    return best
+
+
+@kernel
+def _find_closest(points: Floats, faces: Integers, closest: Singles) -> None:
+    """Fill rows of (x, y, z, squared distance) within `_MARGIN` voxels of each face's box."""
+    for face in range(len(faces)):
+        first, second, third = (
+            points[faces[face, 0]],
+            points[faces[face, 1]],
+            points[faces[face, 2]],
+        )
+        a, b = (first[0], first[1], first[2]), (second[0], second[1], second[2])
+        c = third[0], third[1], third[2]
+        for i in range(int(min(a[0], b[0], c[0])) - 1, int(max(a[0], b[0], c[0])) + 3):
+            for j in range(int(min(a[1], b[1], c[1])) - 1, int(max(a[1], b[1], c[1])) + 3):
+                for k in range(int(min(a[2], b[2], c[2])) - 1, int(max(a[2], b[2], c[2])) + 3):
+                    here = float(i), float(j), float(k)
+                    point = _closest_on_face(here, a, b, c)
+                    squared = _dot(_minus(here, point), _minus(here, point))
+                    if squared < closest[i, j, k, 3]:
+                        closest[i, j, k, 3] = squared
+                        for axis in range(3):
+                            closest[i, j, k, axis] = point[axis]
+
+
+@kernel
+def _sweep(closest: Singles, di: int, dj: int, dk: int) -> None:
+    """Pass through the grid in one direction, trying the points of the seven voxels behind."""
+    nx, ny, nz, _ = closest.shape
+    for i in range(0 if di > 0 else nx - 1, nx if di > 0 else -1, di):
+        for j in range(0 if dj > 0 else ny - 1, ny if dj > 0 else -1, dj):
+            for k in range(0 if dk > 0 else nz - 1, nz if dk > 0 else -1, dk):
+                for behind in range(1, 8):
+                    u, v, w = (
+                        i - di * (behind & 1),
+                        j - dj * (behind >> 1 & 1),
+                        k - dk * (behind >> 2),
+                    )
+                    if 0 <= u < nx and 0 <= v < ny and 0 <= w < nz:
+                        x, y, z = closest[u, v, w, 0], closest[u, v, w, 1], closest[u, v, w, 2]
+                        squared = (x - i) ** 2 + (y - j) ** 2 + (z - k) ** 2
+                        if squared < closest[i, j, k, 3]:
+                            closest[i, j, k, 0], closest[i, j, k, 1], closest[i, j, k, 2] = x, y, z
+                            closest[i, j, k, 3] = squared

@@ -1,0 +1,1 @@
+"""Bytes and text to and from disk, safely. Nothing here knows of meshes."""

@@ -1,0 +1,22 @@
+"""Telling a file's kind from its name."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from particles.errors import ParticlesError, shown
+from particles.files.atomic import PathLike, check_output
+
+
+def checked_suffix(path: PathLike, known: Collection[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in known:
+        found = f"unknown suffix {shown(suffix)}" if suffix else "no suffix"
+        raise ParticlesError(f"{path}: {found}; use one of {', '.join(known)}")
+    return suffix
+
+
+def checked_output(path: PathLike, known: Collection[str]) -> str:
+    """Refuse, before any work, a file that could not be written. Returns its suffix."""
+    suffix = checked_suffix(path, known)
+    check_output(path)
+    return suffix

@@ -1,0 +1,1 @@
+"""From real grains to a recipe for more like them."""

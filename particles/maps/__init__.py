@@ -1,0 +1,1 @@
+"""Functions on the sphere, in every form in which a user may give one."""

@@ -1,0 +1,138 @@
+"""A map's values at some sites, whatever its form."""
+
+import inspect
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from particles.errors import ParticlesError, number, shown
+from particles.maps.expression import Expression, parse
+from particles.maps.scope import Scope
+from particles.runtime.arrays import Floats
+from particles.runtime.threads import run, spans
+from particles.sphere.sites import free_sites
+
+
+class Map(ABC):
+    """A map made of data, rather than of a formula."""
+
+    percent: bool = False
+    """Whether, used as a length, its values are percentages of the radius."""
+
+    @abstractmethod
+    def values(self, scope: Scope) -> Floats: ...
+
+    @abstractmethod
+    def entry(self) -> dict[str, Any]:
+        """What stands for it in a recipe."""
+
+    def __call__(self, directions: ArrayLike) -> Floats:
+        """Its values at directions of shape (n, 3)."""
+        return self.values(Scope(free_sites(directions)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Map) and self.entry() == other.entry()
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {shown(self.entry())}>"
+
+
+MapLike = float | str | Callable[..., Any] | Map
+
+
+def evaluate(name: str, source: MapLike, scope: Scope, *, radius: float | None = None) -> Floats:
+    """A map's values, in the smallest shape that broadcasts to the sites.
+
+    Giving `radius` makes the map a length, which may then be a percentage such as "8%".
+    """
+    percent = False
+    if isinstance(source, str):
+        percent = source.rstrip().endswith("%")
+        values = _in_parts(parse(source.rstrip().removesuffix("%")), scope)
+    elif isinstance(source, Map):
+        percent, values = source.percent, source.values(scope)
+    elif callable(source):
+        points = scope.sites.xyz.reshape(-1, 3)
+        values = call(name, source, scope, points, shape=(len(points),)).reshape(scope.sites.shape)
+    else:
+        values = np.asarray(number(name, source))
+    if percent:
+        if radius is None:
+            raise ParticlesError(f"{name} is not a length, so it cannot be a percentage")
+        values = values * (radius / 100)
+    return _collapsed(values)
+
+
+def _in_parts(formula: Expression, scope: Scope) -> Floats:
+    """Parts that fit the cache are faster, need less memory, and can go to several threads."""
+    shape = scope.sites.shape
+    first, *others = spans(shape[0], max(2, 2**17 // math.prod(shape[1:])))
+
+    def on(rows: slice) -> Floats:
+        return formula(replace(scope, sites=scope.sites.part(rows), threads=1))
+
+    # A formula of latitude alone, or of longitude alone, is small as it is.
+    if not others or (start := on(first)).shape != scope.sites.part(first).shape:
+        return formula(scope)
+    values = np.empty(shape)
+    values[first] = start
+    run(lambda rows: np.copyto(values[rows], on(rows)), others, scope.threads)
+    return values
+
+
+def call(
+    name: str, function: Callable[..., Any], scope: Scope, *args: Any, shape: tuple[int, ...]
+) -> Floats:
+    """Call a user's function, with `t` too if it takes that, and check the result's shape."""
+    time = {"t": scope.time} if uses_time(function) else {}
+    try:
+        result = function(*args, **time)
+    except TypeError as error:
+        if error.__traceback__ and error.__traceback__.tb_next:  # from within the function
+            raise
+        raise ParticlesError(f"the function for {name} must take {len(args)} array(s)") from error
+    try:
+        return np.broadcast_to(np.asarray(result, dtype=np.float64), shape)
+    except (TypeError, ValueError):
+        found = f"shape {result.shape}" if isinstance(result, np.ndarray) else shown(result)
+        raise ParticlesError(
+            f"the function for {name} must return numbers of shape {shape}, not {found}"
+        ) from None
+
+
+def uses_time(source: object) -> bool:
+    if isinstance(source, str):
+        return "t" in "".join(c if c.isalnum() else " " for c in source.lower()).split()
+    try:
+        return callable(source) and "t" in inspect.signature(source).parameters
+    except ValueError:  # some built-in functions have no signature
+        return False
+
+
+def _collapsed(values: Floats) -> Floats:
+    """One value a ring, or one in all, where that says the same: both make the kernel faster."""
+    if values.ndim == 2 and values.shape[1] > 1:
+        stride = max(1, len(values) // 16)
+        if all((rows == rows[:, :1]).all() for rows in (values[::stride], values)):
+            values = values[:, :1]
+    first = values.flat[0]
+    if all((part == first).all() for part in (values.flat[:: values.size // 16 + 1], values)):
+        return np.asarray(first)
+    return values
+
+
+def entry(source: Any) -> Any:
+    """What stands for a parameter in a recipe. A Python function leaves only its name."""
+    if isinstance(source, Map):
+        return source.entry()
+    if callable(source):
+        return {"callable": getattr(source, "__qualname__", type(source).__name__)}
+    return source.item() if isinstance(source, np.generic) else source

@@ -1,0 +1,62 @@
+"""A map given as an equirectangular grid of values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from particles.errors import ParticlesError
+from particles.maps.evaluate import Map
+from particles.maps.scope import Scope
+from particles.runtime.arrays import Array, Floats, frozen
+from particles.sphere.equirectangular import bilinear
+
+MAX_CELLS = 50_000_000
+
+
+def checked_grid(name: str, values: Any) -> Floats:
+    """A user's rows of finite numbers."""
+    try:
+        grid = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ParticlesError(f"{name} must be rows of numbers, all of one length") from None
+    if grid.ndim != 2 or not 0 < grid.size <= MAX_CELLS:
+        raise ParticlesError(
+            f"{name} must have rows and columns, and from 1 to {MAX_CELLS:,} cells, "
+            f"but its shape is {grid.shape}"
+        )
+    holes = ~(np.abs(grid) < 1e30) | np.ma.getmaskarray(values)
+    if holes.any():
+        row, column = np.argwhere(holes)[0] + 1
+        raise ParticlesError(f"{name} has a hole at row {row}, column {column}; fill it in")
+    return frozen(grid)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Raster(Map):
+    grid: Floats
+    percent: bool = False
+    source: dict[str, Any] | None = None
+    """What a recipe holds in place of the values."""
+
+    def values(self, scope: Scope) -> Floats:
+        return bilinear(self.grid, scope.sites)
+
+    def entry(self) -> dict[str, Any]:
+        return self.source or {"values": self.grid.tolist(), "percent": self.percent}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Coast(Map):
+    """One value where the heights are above 0, and another elsewhere."""
+
+    heights: Array
+    sea: float
+    land: float
+    source: dict[str, Any]
+
+    def values(self, scope: Scope) -> Floats:
+        return np.where(bilinear(self.heights, scope.sites) > 0, self.land, self.sea)
+
+    def entry(self) -> dict[str, Any]:
+        return self.source

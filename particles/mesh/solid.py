@@ -1,0 +1,38 @@
+"""A mesh that is known to have an inside."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from particles.errors import ParticlesError
+from particles.mesh.mass import MassProperties, mass_properties
+from particles.mesh.mesh import Mesh
+from particles.mesh.tidy import tidy
+from particles.runtime.arrays import Array, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """Closed, wound outwards, and of positive volume. Work that takes one checks nothing again."""
+
+    vertices: Floats
+    faces: Integers
+    point_data: Mapping[str, Array]
+    mass: MassProperties
+
+    @staticmethod
+    def of(mesh: Mesh) -> "Solid":
+        tidied = tidy(mesh)
+        if tidied.no_solid:
+            raise ParticlesError(f"{tidied.no_solid}; this needs a closed surface")
+        used = np.flatnonzero(tidied.numbers >= 0)
+        originals = np.empty(len(tidied.vertices), np.intp)
+        originals[tidied.numbers[used]] = used
+        data = {name: values[originals] for name, values in mesh.point_data.items()}
+        return Solid(tidied.vertices, tidied.faces, data, tidied.mass)
+
+    def aligned(self) -> "Solid":
+        """About its centroid and its principal axes."""
+        vertices = self.mass.in_principal_frame(self.vertices)
+        return replace(self, vertices=vertices, mass=mass_properties(vertices, self.faces))

@@ -1,0 +1,195 @@
+"""The Model class."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from particles.errors import ParticlesError, flag, integer, number, positive, shown
+from particles.field import radial
+from particles.field.component import MATERN_DEFAULTS, Component, SpectrumLike, lowest_degree
+from particles.field.mean import checked_axes
+from particles.field.samplers import sampler
+from particles.field.transforms import MAX_SKEW, MAX_TAILS
+from particles.maps.evaluate import MapLike, uses_time
+from particles.maps.scope import Scope
+from particles.model.blueprint import DEFAULT_DIMENSION, MAX_LENGTH, Blueprint
+from particles.model.particle import Particle
+from particles.runtime.arrays import Floats
+from particles.runtime.threads import spans
+from particles.sphere.draws import checked_seed
+from particles.sphere.limits import MAX_DEGREE
+from particles.sphere.sites import FreeSites, free_sites
+
+MAX_COMPONENTS = 64
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Model:
+    """A distribution of star-shaped particles with the surface max(clip, Z(x)) · x.
+
+    Z is a mean plus a random field with covariance Σ_n sqrt(b_n(x) b_n(y)) P_n(x·y), by default
+    with the adaptive Legendre-Matérn spectrum b_n(x) ∝ (τ² + n²)^(-ν(x) - 1/2).
+
+    A *map* is a number, an expression such as "2.25 + 0.15*z", a function of unit vectors of shape
+    (n, 3), or the result of `read_map` or `regress`. A *length* may also be a percentage of the
+    radius, such as "8%".
+
+    Parameters
+    ----------
+    dimension
+        A map of the local Hausdorff dimension 3 - ν, in [2, 3). By default 2.3.
+    nu
+        A map of ν, in place of `dimension`. Above 1 the surface is smoother and smoother.
+    spectrum
+        In place of either: a list b_0, b_1, ..., an expression that also sees `n`, or a function
+        b(n, xyz) of degrees of shape (k, 1) and unit vectors of shape (p, 3).
+    mixture
+        Independent components to add. If none of the three above is given, they stand alone.
+    std
+        A map of the field's standard deviation, as a length. By default 8%, or a spectrum's own.
+    tau2
+        A map of τ², by default 0.1. Degrees below τ all get about the same variance.
+    min_degree
+        The lowest degree: by default 1, or 0 for a spectrum. Degree 1 mostly shifts the particle.
+    max_degree
+        The highest degree: by default the grid's Nyquist degree.
+    radius
+        That of the mean sphere, or of the sphere with the mean ellipsoid's volume.
+    axes
+        The mean ellipsoid's ratios along x, y and z.
+    mean
+        A map that multiplies the mean radius.
+    relief
+        A map added to the mean radius, as a length. Meshes then carry their `elevation`.
+    clip
+        The smallest radius c, as a length.
+    skew, tails
+        Tukey's g and h. Positive skew gives spikes, negative skew pits, and tails give both.
+    lognormal
+        Make the radii log-normal.
+    correlation_time
+        T, if the coefficients are to drift with correlation exp(-(Δt / T)²) as `t` runs to 1.
+
+    Examples
+    --------
+    >>> model = Model(dimension="2.25 + 0.15*z", std=0.08)
+    >>> model.sample(seed=7).mesh("icosphere:3")
+    <Mesh: 642 vertices, 1,280 faces, point data ['hausdorff_dimension']>
+    """
+
+    dimension: MapLike | None = None
+    nu: MapLike | None = None
+    spectrum: SpectrumLike | None = None
+    std: MapLike | None = None
+    tau2: MapLike | None = None
+    min_degree: int | None = None
+    max_degree: int | None = None
+    radius: float = 1.0
+    axes: Sequence[float] = (1.0, 1.0, 1.0)
+    mean: MapLike | None = None
+    relief: MapLike | None = None
+    clip: float | str = "1%"
+    skew: float = 0.0
+    tails: float = 0.0
+    lognormal: bool = False
+    correlation_time: float | None = None
+    mixture: Sequence[Component] = ()
+
+    def __post_init__(self) -> None:
+        def keep(name: str, value: object) -> None:
+            object.__setattr__(self, name, value)
+
+        keep("radius", number("radius", positive("radius", self.radius), 1e-20, MAX_LENGTH))
+        keep("axes", checked_axes(self.axes))
+        keep("skew", number("skew", self.skew, -MAX_SKEW, MAX_SKEW))
+        keep("tails", number("tails", self.tails, 0, MAX_TAILS))
+        if flag("lognormal", self.lognormal) and (self.skew or self.tails):
+            raise ParticlesError("give either lognormal, or skew and tails, not both")
+        if self.correlation_time is not None:
+            keep("correlation_time", number("correlation_time", self.correlation_time, 0.02))
+        if not isinstance(self.mixture, list | tuple) or not all(
+            isinstance(part, Component) for part in self.mixture
+        ):
+            raise ParticlesError(f"mixture must be a list of Component, not {shown(self.mixture)}")
+        integer("the number of components", len(self.mixture), 0, MAX_COMPONENTS)
+        keep("mixture", tuple(self.mixture))
+        blueprint = Blueprint(self)
+        if self.spectrum is not None:
+            keep("spectrum", blueprint.components[0].spectrum)
+        if self.max_degree is not None:
+            lowest = min(map(lowest_degree, blueprint.components))
+            keep("max_degree", integer("max_degree", self.max_degree, lowest, MAX_DEGREE))
+        blueprint.check(np.linspace(0, 1, 9) if self._maps_use_time else [0.0])
+
+    def __repr__(self) -> str:
+        """The call that makes this model, with the values in force for those left out."""
+        values: dict[str, Any] = {}
+        if self.spectrum is None and not self.mixture:  # otherwise they differ by component
+            values |= MATERN_DEFAULTS
+            if self.nu is None:
+                values["dimension"] = DEFAULT_DIMENSION
+        for key in fields(self):
+            value = getattr(self, key.name)
+            if key.name == "radius" or value != key.default:
+                values[key.name] = value
+        shown_in_order = (key.name for key in fields(self) if key.name in values)
+        return f"Model({', '.join(f'{name}={values[name]!r}' for name in shown_in_order)})"
+
+    def sample(
+        self,
+        seed: int | None = None,
+        *,
+        method: str = "harmonic",
+        waves: int | None = None,
+        degrees: Any = None,
+    ) -> Particle:
+        """The particle that `seed` names. With no seed, one is drawn: see `Particle.seed`.
+
+        Parameters
+        ----------
+        method
+            "harmonic", or the paper's "turning-bands".
+        waves
+            For turning bands, the number of Legendre waves: 300 by default.
+        degrees
+            For turning bands, the distribution of the waves' degrees: "negative-binomial" (the
+            default, with r = 1 and p = 0.1), "heavy-tailed", a list of probabilities from degree
+            0, or a function of the degrees such as a SciPy distribution's `pmf`.
+        """
+        return Particle(self, checked_seed(seed), sampler(method, waves, degrees))
+
+    @property
+    def changes_with_time(self) -> bool:
+        """Whether a map depends on `t`, or the coefficients drift."""
+        return self._maps_use_time or self.correlation_time is not None
+
+    def covariance(
+        self, x: ArrayLike, y: ArrayLike, *, t: float = 0.0, seed: int = 0
+    ) -> Floats | float:
+        """cov(Z(x), Z(y)) for directions of shape (3,) or (n, 3), before any transform.
+
+        `seed` matters only to maps that use `patches`.
+        """
+        first, second = free_sites(x).xyz, free_sites(y).xyz
+        if len(first) != len(second) and 1 not in (len(first), len(second)):
+            raise ParticlesError(f"cannot pair {len(first)} directions with {len(second)}")
+        pairs = np.broadcast_arrays(first, second)
+        time, seed = number("t", t, 0, 1), checked_seed(seed)
+        whole = self.max_degree is None
+        degree = MAX_DEGREE if self.max_degree is None else self.max_degree
+        blueprint, parts = Blueprint(self), []
+        for span in spans(len(pairs[0]), 1000):
+            here, there = (
+                blueprint.radial(Scope(FreeSites(end[span]), seed, time)) for end in pairs
+            )
+            parts.append(radial.covariance(here, there, degree, tail=whole))
+        values = np.concatenate(parts)
+        return float(values[0]) if np.ndim(x) == np.ndim(y) == 1 else values
+
+    @property
+    def _maps_use_time(self) -> bool:
+        owners: tuple[Model | Component, ...] = (self, *self.mixture)
+        return any(uses_time(getattr(owner, key.name)) for owner in owners for key in fields(owner))

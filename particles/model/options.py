@@ -1,0 +1,39 @@
+"""The options that turn a particle into one mesh."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from particles.errors import choice, flag, number, positive
+from particles.mesh.lengths import UNITS, millimetres
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeshOptions:
+    """What a recipe keeps under [mesh]. `Particle.mesh` says what each means."""
+
+    t: float = 0.0
+    exaggerate: float = 1.0
+    size: float | str | None = None
+    unit: str = "mm"
+    flat_base: bool = False
+    align: bool = False
+
+    def __post_init__(self) -> None:
+        checked = {
+            "t": number("t", self.t, 0, 1),
+            "exaggerate": number("exaggerate", positive("exaggerate", self.exaggerate), high=1e6),
+            "size": None if self.size is None else millimetres(self.size),
+            "unit": choice("unit", self.unit, UNITS),
+            "flat_base": flag("flat_base", self.flat_base),
+            "align": flag("align", self.align),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+MESH_KEYS = tuple(key.name for key in fields(MeshOptions))
+
+
+def mesh_options_among(values: Mapping[str, Any]) -> MeshOptions:
+    return MeshOptions(**{name: values[name] for name in MESH_KEYS})

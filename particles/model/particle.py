@@ -1,0 +1,189 @@
+"""The Particle class."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from particles.errors import ParticlesError, integer, number
+from particles.field.advice import warn_if_collapsed, warn_if_unmeasurable
+from particles.field.component import highest_degree
+from particles.field.radial import Radial
+from particles.field.samplers import Sampler, TurningBands, drift_weights
+from particles.maps.scope import Scope
+from particles.mesh import Mesh
+from particles.mesh.displace import displace
+from particles.mesh.finish import finish
+from particles.model.blueprint import Blueprint
+from particles.model.options import mesh_options_among
+from particles.model.text import recipe_text
+from particles.runtime.arrays import Array, Floats
+from particles.runtime.threads import thread_count
+from particles.sphere.grids import Grid, as_grid, icosphere, sites_of
+from particles.sphere.limits import MAX_DEGREE
+from particles.sphere.sites import Sites, even_sites, free_sites
+from particles.sphere.table import Table
+
+if TYPE_CHECKING:
+    from particles.model.model import Model
+
+DEFAULT_GRID = icosphere(7)
+
+
+@dataclass(frozen=True)
+class Particle:
+    """One draw from a model, made by `Model.sample`.
+
+    It stands for an endless table of coefficients, each fixed by the seed, so a finer grid adds
+    detail to the same particle. Its methods share these options:
+
+    max_degree
+        The highest degree, in place of the model's or the grid's.
+    t
+        The time, in [0, 1].
+    threads
+        How many to use: by default one a core. The result does not depend on it.
+    """
+
+    model: Model
+    seed: int
+    _sampler: Sampler
+
+    def radii(
+        self,
+        where: Grid | str | ArrayLike,
+        *,
+        max_degree: int | None = None,
+        t: float = 0.0,
+        threads: int | None = None,
+    ) -> Floats:
+        """Z before clipping, at a grid's vertices or at directions of shape (n, 3).
+
+        Directions have no Nyquist degree, so by default they get that of icosphere:7.
+        """
+        threads = thread_count(threads)
+        grid = as_grid(where) if isinstance(where, Grid | str) else None
+        sites = free_sites(where) if grid is None else sites_of(grid)  # type: ignore[arg-type]
+        degrees = self._degrees(grid or DEFAULT_GRID, max_degree)
+        return self._radii(self._radial(sites, t, threads), degrees)
+
+    def mesh(
+        self,
+        grid: Grid | str = DEFAULT_GRID,
+        *,
+        max_degree: int | None = None,
+        t: float = 0.0,
+        exaggerate: float = 1.0,
+        size: float | str | None = None,
+        unit: str = "mm",
+        flat_base: bool = False,
+        align: bool = False,
+        threads: int | None = None,
+    ) -> Mesh:
+        """The closed surface max(clip, Z) · x, with `hausdorff_dimension` at each vertex.
+
+        Parameters
+        ----------
+        exaggerate
+            A factor on the height above the mean shape. `elevation` keeps the true height.
+        size
+            Scale to this longest extent: "60mm", "6cm", "2.5in" or "300µm".
+        unit
+            What the coordinates of a mesh with a size are in: "mm", or "m" for a solver in SI.
+        flat_base
+            Give the particle a plane to stand on, at z = 0.
+        align
+            Put the centroid at the origin, the long axis along x and the short one along z.
+        """
+        options, grid, threads = mesh_options_among(locals()), as_grid(grid), thread_count(threads)
+        if options.size is None and options.unit != "mm":
+            raise ParticlesError("a unit needs a size")
+        model = self.model if max_degree is None else replace(self.model, max_degree=max_degree)
+        recipe = recipe_text(model, self.seed, self._sampler, grid, options)
+
+        field = self._radial(sites_of(grid), options.t, threads)
+        degrees = self._degrees(grid, max_degree)
+        self._warn_if_unmeasurable(field, degrees, grid)
+        radii, extra = self._exaggerated(self._radii(field, degrees), field, options.exaggerate)
+        dimension = field.scope.sites.listed(field.dimension)
+        mesh = displace(grid, radii, dimension, self._blueprint.clip, extra, recipe)
+        warn_if_collapsed(mesh.clipped or 0, self._blueprint.clip / model.radius)
+        return finish(mesh, size=options.size, unit=options.unit, flat_base=flat_base, align=align)
+
+    def resolved_variance(
+        self, grid: Grid | str = DEFAULT_GRID, *, max_degree: int | None = None, t: float = 0.0
+    ) -> float:
+        """The share of the model's variance that lies in the degrees which this grid gets."""
+        degrees = self._degrees(as_grid(grid), max_degree)
+        return self._radial(even_sites(400), t, 1).resolved_share(degrees)
+
+    def coefficients(self, max_degree: int, *, t: float = 0.0, component: int = 0) -> Floats:
+        """The table ξ of Z = mean + Σ_n sqrt(4π b_n(x) / (2n + 1)) Σ_m ξ_nm Y_nm(x).
+
+        It is indexed [0 for cos(mφ) or 1 for sin(mφ), n, m]. The Y_nm are real and orthonormal,
+        without the Condon-Shortley sign.
+        """
+        degree = integer("max_degree", max_degree, 0, MAX_DEGREE)
+        index = integer("component", component, 0, len(self._blueprint.components) - 1)
+        return self._table(index, degree, number("t", t, 0, 1), None).dense()
+
+    @cached_property
+    def _blueprint(self) -> Blueprint:
+        return Blueprint(self.model)
+
+    def _radial(self, sites: Sites, t: float, threads: int | None) -> Radial:
+        return self._blueprint.radial(Scope(sites, self.seed, number("t", t, 0, 1), threads))
+
+    def _warn_if_unmeasurable(self, field: Radial, degrees: list[int], grid: Grid) -> None:
+        banded = isinstance(self._sampler, TurningBands)
+        components, drawn = self._blueprint.components, self._drawn(degrees)
+        warn_if_unmeasurable(components, field.layers, drawn, grid, banded=banded)
+
+    def _exaggerated(
+        self, radii: Floats, field: Radial, factor: float
+    ) -> tuple[Floats, dict[str, Array]]:
+        """The radii to show, and the true elevation if the model has a relief."""
+        if self.model.relief is None and factor == 1:
+            return radii, {}
+        base = field.scope.sites.listed(field.base)
+        heights = radii - base
+        extra = {} if self.model.relief is None else {"elevation": heights.astype(np.float32)}
+        return base + factor * heights, extra
+
+    def _radii(self, field: Radial, degrees: list[int]) -> Floats:
+        scope = field.scope
+        tables = [self._table(*pair, scope.time, scope.threads) for pair in enumerate(degrees)]
+        radii = field.radii(tables).reshape(-1)
+        return radii[scope.sites.distinct]
+
+    def _table(self, component: int, degree: int, time: float, threads: int | None) -> Table:
+        def term(index: int) -> Table:
+            return self._sampler.table(self.seed, f"{component}/{index}", degree, threads)
+
+        if self.model.correlation_time is None or time == 0:
+            return term(0)
+        table = Table.zeros(degree)
+        for index, weight in drift_weights(time, self.model.correlation_time).items():
+            table.values[:] += weight * term(index).values
+        return table
+
+    def _degrees(self, grid: Grid, max_degree: int | None) -> list[int]:
+        """The highest degree of each component."""
+        limit = self.model.max_degree if max_degree is None else max_degree
+        limit = integer(
+            "max_degree", grid.nyquist_degree if limit is None else limit, 0, MAX_DEGREE
+        )
+        degrees = [min(limit, highest_degree(part)) for part in self._blueprint.components]
+        drifts = self.model.correlation_time is not None  # then later tables may reach any degree
+        return degrees if drifts else self._drawn(degrees)
+
+    def _drawn(self, degrees: list[int]) -> list[int]:
+        """The highest degree that the sampler fills for each component, at t = 0."""
+        return [
+            self._sampler.highest_degree(self.seed, f"{index}/0", degree)
+            for index, degree in enumerate(degrees)
+        ]

@@ -1,0 +1,1 @@
+"""How code runs: compiled, vectorised, on threads or in a child process."""

@@ -1,0 +1,102 @@
+"""Random numbers that depend on a seed and a counter alone.
+
+Stored seeds rely on every detail here, so none may change. Word i of a stream is output i of
+SplitMix64 (Steele, Lea and Flood, 2014), started from a hash of the seed and the stream's name.
+"""
+
+import hashlib
+import secrets
+
+import numpy as np
+
+from particles.errors import integer
+from particles.runtime.arrays import Floats, Integers, Singles
+from particles.runtime.jit import helper, kernel
+from particles.runtime.threads import run, spans
+from particles.sphere.table import Table, order_starts
+
+MAX_SEED = 2**63 - 1  # the largest integer in TOML
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MIX = np.uint64(0x94D049BB133111EB)
+
+
+def checked_seed(seed: int | None) -> int:
+    """The user's seed, or a new one that is short enough to type."""
+    return secrets.randbelow(10**9) if seed is None else integer("seed", seed, 0, MAX_SEED)
+
+
+def stream(seed: int, name: str) -> np.uint64:
+    digest = hashlib.sha256(f"{seed}/{name}".encode()).digest()
+    return np.uint64(int.from_bytes(digest[:8], "little"))
+
+
+def uniforms(key: np.uint64, count: int, columns: int) -> Floats:
+    """Rows of numbers in (0, 1). Asking for more rows leaves the first ones as they were."""
+    words = key + np.arange(1, count * columns + 1, dtype=np.uint64) * _STEP
+    words = (words ^ (words >> np.uint64(30))) * _FIRST_MIX
+    words = (words ^ (words >> np.uint64(27))) * _SECOND_MIX
+    words ^= words >> np.uint64(31)
+    return np.asarray(((words >> np.uint64(12)) + 0.5) * 2.0**-52).reshape(count, columns)
+
+
+def normal_table(key: np.uint64, degree: int, threads: int | None) -> Table:
+    """Standard normals: those of (n, ±m) are the Box-Muller pair from word n(n+1)/2 + m."""
+    starts = order_starts(degree)
+    values = np.empty((starts[-1], 2), np.float32)
+
+    def draw(orders: slice) -> None:
+        bits = np.empty((2, degree + 1), np.int32)
+        _draw_orders(key, orders.start, orders.stop, starts, bits, values.reshape(-1))
+
+    run(draw, spans(degree + 1, max(64, 100_000 // (degree + 1))), threads)
+    values[: degree + 1, 1] = 0
+    return Table(values, degree)
+
+
+@helper
+def small_sine(a: np.float32) -> np.float32:
+    """sin a for |a| ≤ π/2, to float32's precision."""
+    single, a2 = np.float32, a * a
+    high = single(-1 / 5040) + a2 * (single(1 / 362880) + a2 * single(-1 / 39916800))
+    return a + a * a2 * (single(-1 / 6) + a2 * (single(1 / 120) + a2 * high))
+
+
+@kernel
+def _draw_orders(
+    key: np.uint64, first: int, last: int, starts: Integers, bits: Integers, values: Singles
+) -> None:
+    # The logarithm, sine and cosine are series, since calls to the C library do not vectorise.
+    single, unsigned = np.float32, np.uint64
+    for order in range(first, last):
+        count = unsigned(starts[order + 1] - starts[order])
+        for i in range(count):
+            degree = np.uint32(unsigned(order) + i)
+            triangle = unsigned(degree) * unsigned(np.uint32(degree + 1)) >> unsigned(1)
+            word = key + (triangle + unsigned(order + 1)) * _STEP
+            word = (word ^ (word >> unsigned(30))) * _FIRST_MIX
+            word = (word ^ (word >> unsigned(27))) * _SECOND_MIX
+            word ^= word >> unsigned(31)
+            bits[0, i] = (word >> unsigned(40)) + unsigned(1)
+            bits[1, i] = word & unsigned(0xFFFFFF)
+        row = values[2 * starts[order] :]
+        for i in range(count):
+            # bits[0] / 2^24 = mantissa · 2^exponent, with the mantissa in [√½, √2).
+            pattern = np.int32(single(bits[0, i]).view(np.int32) - 0x3F3504F3)
+            exponent = single(np.int32(np.int32(pattern >> 23) - 24))
+            mantissa = np.int32((pattern & 0x7FFFFF) + 0x3F3504F3).view(np.float32)
+            s = (mantissa - single(1)) / (mantissa + single(1))
+            s2 = s * s
+            atanh = single(1 / 5) + s2 * (single(1 / 7) + s2 * single(1 / 9))
+            atanh = s * (single(1) + s2 * (single(1 / 3) + s2 * atanh))
+            radius = np.sqrt(single(-4) * atanh - single(2 * np.log(2)) * exponent)
+            # The angle is 2a + π, with a in [-π/2, π/2).
+            a = single(np.int32(bits[1, i] - 0x800000)) * single(np.pi / 2**24)
+            a2 = a * a
+            sine = small_sine(a)
+            cosine = single(1 / 40320) + a2 * (single(-1 / 3628800) + a2 * single(1 / 479001600))
+            cosine = single(1 / 24) + a2 * (single(-1 / 720) + a2 * cosine)
+            cosine = single(1) + a2 * (single(-1 / 2) + a2 * cosine)
+            row[unsigned(2) * i] = radius * (sine * sine - cosine * cosine)
+            row[unsigned(2) * i + unsigned(1)] = single(-2) * radius * sine * cosine
