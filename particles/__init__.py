@@ -20,7 +20,7 @@ _HOMES = {
     "Recipe": "recipe",
     "preset": "recipe",
     "read_map": "maps.reading",
-    "regress": "maps.harmonics",
+    "regress": "maps.regression",
     "schoenberg": "field.schoenberg",
     "fractal_index": "field.sequences",
     "draw": "render.pictures",
@@ -46,8 +46,8 @@ if TYPE_CHECKING:
     from particles.field.sequences import fractal_index as fractal_index
     from particles.fitting.fit import fit as fit
     from particles.formats import load as load
-    from particles.maps.harmonics import regress as regress
     from particles.maps.reading import read_map as read_map
+    from particles.maps.regression import regress as regress
     from particles.measure.describe import Description as Description
     from particles.measure.describe import describe as describe
     from particles.measure.describe import map_dimension as map_dimension

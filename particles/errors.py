@@ -40,6 +40,18 @@ def collected_warnings() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put the subject, such as a file's name, before each error and warning of the block."""
+    try:
+        with collected_warnings() as messages:
+            yield
+    except ParticlesError as error:
+        raise ParticlesError(f"{subject}: {error}") from error.__cause__
+    for message in messages:
+        warn(f"{subject}: {message}")
+
+
 def shown(value: object) -> str:
     """A user's value, short enough for a message."""
     short = reprlib.Repr()
@@ -97,3 +109,7 @@ def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise ParticlesError(f"{name} must be true or false, not {shown(value)}")
     return value
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -28,6 +28,12 @@ PAST_A_LIMIT = {
     "render --pixels 50000 -o x.png": "4096",
     "measure lying.stl": "claims 4,000,000,000",
     "measure lying.ply": "claims 4,000,000,000",
+    "measure huge.stl": "limit of 100,000,000",
+    "measure huge.ply": "limit of 50,000,000",
+    "measure huge.off": "limit of 50,000,000",
+    "measure huge.vtk": "limit of 50,000,000",
+    "measure huge.obj": "limit of 50,000,000",
+    "batch --count 1 --grading huge.csv --out-dir x": "limit of 1 MB",
     "measure small.ply --map x.ply --window 0.001": "from 2 to 90",
     "fit small.ply --keep-shape 50000 -o x.toml": "512",
     "clump small.ply --spheres 10000000 -o x.csv": "1000",
@@ -65,12 +71,25 @@ def test_input_past_a_limit_is_refused_under_a_memory_cap(rock, tmp_path):
         with (tmp_path / name).open("wb") as file:
             file.truncate(10**9)
     (tmp_path / "lying.stl").write_bytes(bytes(80) + struct.pack("<I", 4 * 10**9) + bytes(500))
+    for name, start in {
+        "huge.stl": bytes(80) + struct.pack("<I", 100_000_001),
+        "huge.ply": b"ply\nformat ascii 1.0\nelement vertex 50000001\nproperty int x\nend_header\n",
+        "huge.off": b"OFF\n50000001 1 0\n",
+        "huge.vtk": b"# vtk DataFile Version 3.0\n\nBINARY\nPOINTS 50000001 float\n",
+    }.items():
+        with (tmp_path / name).open("wb") as file:
+            file.write(start)
+            file.truncate(6 * 10**9)
+    with (tmp_path / "huge.obj").open("wb") as file:
+        file.writelines([b"v 0 0 0\n" * 10**6] * 50 + [b"v 0 0 0\n"])
     honest = (tmp_path / "small.ply").read_bytes()
     (tmp_path / "lying.ply").write_bytes(honest.replace(b"vertex 2562", b"vertex 4000000000"))
 
     settings = {"cwd": tmp_path, "capture_output": True, "text": True, "timeout": 120}
     command = [sys.executable, "-c", UNDER_A_CAP]
     done = subprocess.run(command, input=json.dumps(list(PAST_A_LIMIT)), **settings)
+    for path in tmp_path.glob("huge.*"):
+        path.unlink()
     assert done.returncode == 0, done.stderr
     for (words, cause), (status, message) in zip(
         PAST_A_LIMIT.items(), json.loads(done.stdout), strict=True

@@ -53,6 +53,11 @@ class Grading:
         )
 
     @property
+    def d50(self) -> float:
+        """The size that half of the mass passes."""
+        return float(np.exp(np.interp(50, self.passing, np.log(self.sizes))))
+
+    @property
     def safe_count(self) -> int:
         """The count at which the largest particle holds half of the tolerance."""
         return int(np.ceil(200 / TOLERANCE * self.sizes[-1] ** 3 * self._counts[-1]))

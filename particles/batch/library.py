@@ -41,6 +41,7 @@ def make_library(
     ranges: Mapping[str, Any] | None = None,
     size: Length | tuple[Length, Length] | None = None,
     grading: PathLike | None = None,
+    grading_column: str | int | None = None,
     spheres: int | None = None,
     overlap: float | None = None,
     clump_format: str = "csv",
@@ -61,7 +62,9 @@ def make_library(
     size
         The intermediate axis, such as "2mm", or a range of it.
     grading
-        In place of `size`, a CSV file with a sieve curve to match by mass.
+        In place of `size`, a CSV or XLSX file with a sieve curve to match by mass.
+    grading_column
+        Which of the file's columns holds the curve: its heading, or its number from 1.
     spheres, overlap, clump_format, density
         If either of the first two is given, each particle gets a clump, as from `clump`.
     threads
@@ -71,7 +74,8 @@ def make_library(
 
     Returns
     -------
-    `manifest`, `seed`, `count`, the number `made` by this call, and `grading_error` in points.
+    `manifest`, `seed`, `count`, the number `made` by this call, `grading_error` in points, and
+    as `grading` what was read: the `column`, the `unit`, the number of `sieves`, and `d50` in mm.
     """
     path, count, processes = (
         Path(out_dir),
@@ -85,10 +89,11 @@ def make_library(
         for name, ends in (ranges or {}).items()
     }
     seed = (folder.stored_settings(path) or {}).get("seed") if recipe.seed is None else recipe.seed
+    sizes, sheet = checked_sizes(size, grading, grading_column)
     job = Job(
         recipe=replace(_at_low_ends(recipe, checked), seed=checked_seed(seed)),
         ranges=checked,
-        size=_sizes(size, grading),
+        size=sizes,
         suffix=_suffix("format", format, WRITERS),
         ascii=flag("ascii", ascii),
         sidecar=flag("sidecar", sidecar),
@@ -127,7 +132,8 @@ def make_library(
             f"{sieving.error:.1f} points by mass; try {enough:,}"
         )
     summary = {"manifest": str(path / folder.MANIFEST), "seed": job.recipe.seed, "count": total}
-    return summary | {"made": wanted, "grading_error": sieving.error if sieving else None}
+    error = sieving.error if sieving else None
+    return summary | {"made": wanted, "grading_error": error, "grading": sheet}
 
 
 def _at_low_ends(recipe: Recipe, ranges: dict[str, Range]) -> Recipe:
@@ -139,15 +145,23 @@ def _at_low_ends(recipe: Recipe, ranges: dict[str, Range]) -> Recipe:
     return replace(recipe, model=model)
 
 
-def _sizes(size: Any, grading: PathLike | None) -> Range | Grading | None:
+def checked_sizes(
+    size: Any, grading: PathLike | None, column: str | int | None
+) -> tuple[Range | Grading | None, dict[str, Any] | None]:
+    """The sizes to make, and what was read if they come from a sieve sheet."""
     if grading is not None:
         if size is not None:
             raise ParticlesError("give a size or a grading curve, not both")
-        return Grading.closed(*read_sieve(grading))
+        curve = read_sieve(grading, column)
+        closed = Grading.closed(curve.sizes, curve.passing)
+        read = {"column": curve.column, "unit": curve.unit, "sieves": len(curve.sizes)}
+        return closed, read | {"d50": closed.d50}
+    if column is not None:
+        raise ParticlesError("a grading column needs a grading curve")
     if size is None:
-        return None
+        return None, None
     ends = size if isinstance(size, list | tuple) else (size, size)
-    return Range.between("size", [millimetres(end) for end in ends])
+    return Range.between("size", [millimetres(end) for end in ends]), None
 
 
 def _suffix(name: str, given: object, known: Any) -> str:

@@ -12,7 +12,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -61,32 +61,31 @@ def _make_and_write(job: Job, folder: Path, indices: list[int]) -> list[Made]:
     return [write_files(folder, job.make(index)) for index in indices]
 
 
-def _pool(processes: int) -> Any:
+def _pool(processes: int, lifeline: tuple[Any, Any]) -> Any:
     import loky
 
+    reader, writer = lifeline
     # A fork starts at once, where a new interpreter takes a second; but it is safe only on Linux,
     # and only while no other thread could be holding a lock.
     if sys.platform == "linux" and threading.active_count() == 1:
-        start: dict[str, Any] = {"context": multiprocessing.get_context("fork")}
+        start = {"context": multiprocessing.get_context("fork"), "initargs": (reader, writer)}
     else:
-        start = {}
-    return loky.ProcessPoolExecutor(
-        processes, initializer=_follow, initargs=(os.getpid(),), **start
-    )
+        start = {"initargs": (reader,)}
+    return loky.ProcessPoolExecutor(processes, initializer=_follow, **start)
 
 
 @contextmanager
 def _on_this_machine(processes: int, folder: Path) -> Iterator[Workers]:
     import loky
 
-    pools = []
+    pools, lifeline = [], multiprocessing.Pipe(duplex=False)
 
     def run(job: Job, indices: Iterator[int], count: int) -> Iterator[Made]:
         # The first particles load the kernels for the workers, and show how long the rest take.
         for done, (made, seconds, size) in enumerate(_trial(job, indices), start=1):
             yield made
             if processes > 1 and done > 1 and seconds * (count - done) > _START_UP_SECONDS:
-                pools.append(_pool(min(processes, count - done)))
+                pools.append(_pool(min(processes, count - done), lifeline))
                 submit = partial(pools[0].submit, _make_and_write, job, folder)
                 yield from _in_order(submit, indices, size, lambda: 3 * processes)
                 return
@@ -103,15 +102,22 @@ def _on_this_machine(processes: int, folder: Path) -> Iterator[Workers]:
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=not finished)
+        for end in lifeline:
+            end.close()
 
 
-def _follow(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+def _follow(lifeline: Any, inherited_end: Any = None) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it.
+
+    Only the parent keeps the pipe's other end, so the system closes it however the parent dies.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if inherited_end:
+        inherited_end.close()
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -20,7 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format", default="stl", help="stl (default), ply, obj, glb, 3mf, vtp, vtu"
     )
-    parser.add_argument("--grading", metavar="CSV", help="a sieve curve to match by mass")
+    parser.add_argument(
+        "--grading", metavar="FILE", help="a sieve sheet (CSV, XLSX) to match by mass"
+    )
+    parser.add_argument(
+        "--grading-column", metavar="NAME", help="the sheet's column, by heading or by number"
+    )
     options.add_clump_arguments(parser, "also write a clump of N spheres for each")
     parser.add_argument(
         "--clump-format", default="csv", help="csv (default), mol, liggghts, yade, vtp"
@@ -46,6 +51,7 @@ def run(args: argparse.Namespace) -> None:
         args.out_dir,
         ranges=ranges,
         size=_size(size),
+        grading_column=args.grading_column,
         sidecar=not args.no_sidecar,
         **{name: getattr(args, name) for name in (*passed, "ascii", "threads", "scheduler")},
     )
@@ -54,6 +60,8 @@ def run(args: argparse.Namespace) -> None:
     rows = {key: summary[key] for key in ("manifest", "seed")}
     rows["particles"] = f"{summary['count']:,} ({summary['made']:,} made now)"
     if summary["grading_error"] is not None:
+        read = "{column!r}: {sieves} sieves, in {unit}, D50 {d50:.3g} mm"
+        rows["sieve sheet"] = read.format(**summary["grading"])
         rows["grading"] = f"within {summary['grading_error']:.2f} points by mass"
     print_table(rows)
 

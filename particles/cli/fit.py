@@ -2,7 +2,7 @@
 
 import argparse
 
-from particles.cli import options
+from particles.cli import inputs, options
 from particles.cli.report import print_table
 
 
@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
 
     checked_output(args.output, [".toml"])
     settings = {"keep_shape": args.keep_shape, "dimension": args.dimension, "threads": args.threads}
-    recipe = fit(args.scans, **settings)
+    recipe = fit(inputs.expanded(args.scans), **settings)
     recipe.save(args.output)
     model = recipe.model
     dimension = str(model.dimension or "2 (smooth)")

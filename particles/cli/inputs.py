@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import glob
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +15,18 @@ if TYPE_CHECKING:
     from particles.mesh import Mesh
     from particles.mesh.solid import Solid
     from particles.recipe import Recipe
+
+
+def expanded(names: list[str]) -> list[str]:
+    """The files that patterns such as *.stl stand for. Windows' shells leave that to us."""
+    paths = []
+    for name in names:
+        is_pattern = glob.has_magic(name) and not os.path.lexists(name)
+        matches = sorted(glob.glob(name)) if is_pattern else [name]  # noqa: PTH207
+        if not matches:
+            raise ParticlesError(f"{name}: no such file, and none matches it")
+        paths += matches
+    return paths
 
 
 def protect(source: str, outputs: str | list[str]) -> None:

@@ -32,6 +32,7 @@ def run(args: argparse.Namespace) -> None:
     from particles.measure.describe import DEFAULT_WINDOW, checked_window
     from particles.runtime.threads import report
 
+    args.meshes = inputs.expanded(args.meshes)
     if (args.map or args.plot) and len(args.meshes) > 1:
         raise ParticlesError("--map and --plot take one mesh at a time")
     for path, known in ((args.map, WRITERS), (args.plot, [".png"])):

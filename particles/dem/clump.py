@@ -79,6 +79,8 @@ def clump(mesh: Mesh, *, spheres: int | None = None, overlap: float | None = Non
 
 def fit_clump(body: Solid, most: int, goal: float | None) -> Clump:
     """`clump` for a solid and a goal that have been checked."""
+    if (bodies := len(np.unique(body.body))) > 1:
+        warn(f"the mesh holds {bodies:,} bodies, and the clump joins them into one rigid whole")
     mass, axes = body.mass, body.mass.principal[1]
     unit = mass.equivalent_radius
     vertices = turned(body.vertices - mass.centroid, axes / unit)
@@ -118,9 +120,15 @@ def fit_clump(body: Solid, most: int, goal: float | None) -> Clump:
 def _lines(vertices: Floats, faces: Integers) -> Columns:
     low = np.array([vertices[:, axis].min() for axis in range(2)])
     size = np.array([vertices[:, axis].max() for axis in range(2)]) - low
-    step = float(np.sqrt(size.prod() / _LINES))
-    rows, cols = (int(side / step) + 1 for side in size)
-    lines = columns(vertices, faces, low + step / 2, step, (rows, cols))
+
+    def cast(count: float) -> Columns:
+        step = float(np.sqrt(size.prod() / count))
+        rows, cols = (int(side / step) + 1 for side in size)
+        return columns(vertices, faces, low + step / 2, step, (rows, cols))
+
+    lines = cast(_LINES)
+    if len(lines.line) < _LINES / 8:  # bodies far apart leave most of their box empty
+        lines = cast(_LINES * min(_LINES / 2 / max(len(lines.line), 1), 100))
     if not len(lines.line):
         raise ParticlesError("the mesh is too thin to hold spheres")
     return lines

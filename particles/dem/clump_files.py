@@ -12,6 +12,9 @@ from particles.mesh.mass import MassProperties
 from particles.runtime.arrays import Floats
 
 SUFFIXES = (".csv", ".mol", ".liggghts", ".yade", ".vtp")
+YADE_CALL = (
+    "# Read with ymport.textClumps(FILE, discretization=20), or Yade counts the overlaps twice"
+)
 
 
 def write(
@@ -30,7 +33,7 @@ def write(
         case ".liggghts":
             lines = [_numbers(row) for row in spheres]
         case ".yade":  # the last column says which clump a sphere belongs to
-            lines = [f"{_numbers(row)} 1" for row in spheres]
+            lines = [YADE_CALL, *(f"{_numbers(row)} 1" for row in spheres)]
         case ".mol":
             lines = _molecule(centres, radii, mass, density)
         case _:

@@ -12,8 +12,15 @@ _COARSEST = 0.12  # of the cube root of the volume
 _OPTIONS = {"General.Terminal": 0, "Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.Algorithm3D": 10}
 
 
-def fill(vertices: Floats, faces: Integers) -> tuple[Floats, Integers]:
-    """Nodes and cells for a solid of about unit volume. The first nodes are its vertices."""
+class Failed(Exception):
+    """With gmsh's own message."""
+
+
+def fill(vertices: Floats, shells: list[Integers]) -> tuple[Floats, Integers]:
+    """Nodes and cells for a body of about unit volume, from its outer faces and its cavities'.
+
+    The first nodes are its vertices.
+    """
     try:
         import gmsh
     except OSError as error:
@@ -23,27 +30,29 @@ def fill(vertices: Floats, faces: Integers) -> tuple[Floats, Integers]:
         ) from None
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
-        return _fill(gmsh, vertices, faces)
+        return _fill(gmsh, vertices, shells)
     except Exception as error:  # gmsh raises nothing more specific
-        raise ParticlesError(
-            f"gmsh cannot fill the surface, which may cross itself ({error})"
-        ) from None
+        raise Failed(str(error)) from None
     finally:
         gmsh.finalize()
 
 
-def _fill(gmsh: Any, vertices: Floats, faces: Integers) -> tuple[Floats, Integers]:
+def _fill(gmsh: Any, vertices: Floats, shells: list[Integers]) -> tuple[Floats, Integers]:
     model, mesher = gmsh.model, gmsh.model.mesh
     for name, value in _OPTIONS.items():
         gmsh.option.setNumber(name, value)
     gmsh.option.setNumber("Mesh.Renumber", 0)
-    surface = model.addDiscreteEntity(2)
-    mesher.addNodes(2, surface, np.arange(len(vertices)) + 1, vertices.ravel())
-    mesher.addElementsByType(surface, _TRIANGLE, [], faces.ravel() + 1)
-    model.geo.addVolume([model.geo.addSurfaceLoop([surface])])
+    surfaces, placed = [], np.zeros(len(vertices), bool)
+    for faces in shells:
+        surfaces.append(model.addDiscreteEntity(2))
+        own = np.unique(faces[~placed[faces]])
+        placed[own] = True
+        mesher.addNodes(2, surfaces[-1], own + 1, vertices[own].ravel())
+        mesher.addElementsByType(surfaces[-1], _TRIANGLE, [], faces.ravel() + 1)
+    model.geo.addVolume([model.geo.addSurfaceLoop([surface]) for surface in surfaces])
     model.geo.synchronize()
     sizes = mesher.field.add("Extend")
-    mesher.field.setNumbers(sizes, "SurfacesList", [surface])
+    mesher.field.setNumbers(sizes, "SurfacesList", surfaces)
     mesher.field.setNumber(sizes, "SizeMax", _COARSEST)
     mesher.field.setNumber(sizes, "DistMax", 2 * _COARSEST)
     mesher.field.setAsBackgroundMesh(sizes)

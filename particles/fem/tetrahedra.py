@@ -7,7 +7,13 @@ import numpy as np
 
 from particles.errors import ParticlesError
 from particles.fem import mesher
+from particles.mesh.mass import mass_properties
+from particles.mesh.repair import Surface
+from particles.mesh.shells import shell_numbers, volumes_and_areas
 from particles.mesh.solid import Solid
+from particles.mesh.tidy import compacted, place
+from particles.mesh.topology import Edges
+from particles.mesh.tree import FaceTree
 from particles.runtime import child
 from particles.runtime.arrays import Floats, Integers
 
@@ -31,14 +37,44 @@ def tetrahedralize(body: Solid) -> Tetrahedra:
         )
     if not find_spec("gmsh"):
         raise ParticlesError("tetrahedra need gmsh, the extra 'solid': pip install gmsh")
-    size, centre = np.cbrt(body.mass.volume), body.mass.centroid  # gmsh's tolerances are absolute
+    nodes, cells = [body.vertices], []
+    for number in np.unique(body.body):
+        vertices, faces, numbers = compacted(body.vertices, body.faces[body.body == number])
+        inner, own_cells = _fill(vertices, faces)
+        first = sum(map(len, nodes))
+        renumbered = np.r_[np.flatnonzero(numbers >= 0), first + np.arange(len(inner))]
+        nodes.append(inner)
+        cells.append(renumbered[own_cells])
+    return Tetrahedra(np.concatenate(nodes), np.concatenate(cells))
+
+
+def _fill(vertices: Floats, faces: Integers) -> tuple[Floats, Integers]:
+    """The inner nodes and the cells of one body."""
+    mass = mass_properties(vertices, faces)
+    size = np.cbrt(mass.volume)  # gmsh's tolerances are absolute
+    shells = shell_numbers(Surface(faces, np.arange(len(vertices))))
+    outer_first = np.argsort(-volumes_and_areas(vertices, faces, shells)[0])
+    surfaces = [faces[shells == shell] for shell in outer_first]
     try:
-        points, cells = child.call(mesher.fill, (body.vertices - centre) / size, body.faces)
-    except child.Crashed:
-        raise ParticlesError("gmsh crashed on the surface, which may cross itself") from None
+        points, cells = child.call(
+            mesher.fill, (vertices - mass.centroid) / size, surfaces, reuse=True
+        )
+    except (child.Crashed, mesher.Failed) as failure:
+        raise _refusal(vertices, faces, str(failure) or "it crashed") from None
     volumes = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) / 6
     if abs(volumes.sum() - 1) > 1e-6 or volumes.min() <= 0:
-        raise ParticlesError(
-            "gmsh did not fill the surface, which may cross itself or have a cavity"
-        )
-    return Tetrahedra(np.r_[body.vertices, points[len(body.vertices) :] * size + centre], cells)
+        raise _refusal(vertices, faces, "its cells do not add up to the volume")
+    return points[len(vertices) :] * size + mass.centroid, cells
+
+
+def _refusal(vertices: Floats, faces: Integers, said: str) -> ParticlesError:
+    """gmsh's own messages seldom name the cause, so look for one."""
+    cut = np.flatnonzero(FaceTree(vertices, faces).crossings(1e-12 * float(np.ptp(vertices))) >= 0)
+    pinched = faces[Edges.of(faces, len(vertices)).uses > 2]
+    if len(cut):
+        cause = f"it folds over to cross itself near {place(vertices[faces[cut[0], 0]])}"
+    elif len(pinched):
+        cause = f"it touches itself along an edge at {place(vertices[pinched[0]])}"
+    else:
+        cause = said
+    return ParticlesError(f"gmsh cannot fill the surface: {cause}; voxels (.vti, .npy) would work")

@@ -6,8 +6,9 @@ import numpy as np
 
 from particles.mesh.columns import columns
 from particles.mesh.solid import Solid
+from particles.mesh.triangles import closest_on_face, dot, minus, triangle
 from particles.runtime.arrays import Array, Floats, Integers, Singles
-from particles.runtime.jit import helper, kernel
+from particles.runtime.jit import kernel
 from particles.runtime.threads import report
 
 MAX_VOXELS = 512
@@ -52,61 +53,17 @@ def signed_distance(body: Solid, count: int) -> Voxels:
     return Voxels(np.where(grid.values, -distance, distance), grid.origin, grid.spacing)
 
 
-_Point = tuple[float, float, float]
-
-
-@helper
-def _minus(a: _Point, b: _Point) -> _Point:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@helper
-def _dot(a: _Point, b: _Point) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@helper
-def _along(start: _Point, edge: _Point, share: float) -> _Point:
-    return start[0] + share * edge[0], start[1] + share * edge[1], start[2] + share * edge[2]
-
-
-@helper
-def _closest_on_face(p: _Point, a: _Point, b: _Point, c: _Point) -> _Point:
-    ab, ac, ap = _minus(b, a), _minus(c, a), _minus(p, a)
-    bb, bc, cc, pb, pc = _dot(ab, ab), _dot(ab, ac), _dot(ac, ac), _dot(ap, ab), _dot(ap, ac)
-    area, u, v = bb * cc - bc * bc, cc * pb - bc * pc, bb * pc - bc * pb
-    if u > 0 and v > 0 and u + v < area:
-        return _along(_along(a, ab, u / area), ac, v / area)
-    best, least = a, np.inf
-    corners = a, b, c
-    for side in range(3):
-        start = corners[side]
-        edge = _minus(corners[side - 1], start)
-        share = _dot(_minus(p, start), edge) / (_dot(edge, edge) + 1e-300)
-        point = _along(start, edge, min(1.0, max(0.0, share)))
-        squared = _dot(_minus(p, point), _minus(p, point))
-        if squared < least:
-            best, least = point, squared
-    return best
-
-
 @kernel
 def _find_closest(points: Floats, faces: Integers, closest: Singles) -> None:
     """Fill rows of (x, y, z, squared distance) within `_MARGIN` voxels of each face's box."""
     for face in range(len(faces)):
-        first, second, third = (
-            points[faces[face, 0]],
-            points[faces[face, 1]],
-            points[faces[face, 2]],
-        )
-        a, b = (first[0], first[1], first[2]), (second[0], second[1], second[2])
-        c = third[0], third[1], third[2]
+        a, b, c = triangle(points, faces, face)
         for i in range(int(min(a[0], b[0], c[0])) - 1, int(max(a[0], b[0], c[0])) + 3):
             for j in range(int(min(a[1], b[1], c[1])) - 1, int(max(a[1], b[1], c[1])) + 3):
                 for k in range(int(min(a[2], b[2], c[2])) - 1, int(max(a[2], b[2], c[2])) + 3):
                     here = float(i), float(j), float(k)
-                    point = _closest_on_face(here, a, b, c)
-                    squared = _dot(_minus(here, point), _minus(here, point))
+                    point = closest_on_face(here, a, b, c)
+                    squared = dot(minus(here, point), minus(here, point))
                     if squared < closest[i, j, k, 3]:
                         closest[i, j, k, 3] = squared
                         for axis in range(3):

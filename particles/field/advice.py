@@ -35,8 +35,8 @@ def warn_if_unmeasurable(
             cause = "the highest degree that turning bands drew" if banded else "the last degree"
             remedy = "the harmonic method" if banded else "more degrees or a coarser grid"
             return warn(
-                f"{cause} is {last}, far below the {resolved} that {grid} resolves, so the "
-                f"surface will measure smoother than its label; use {remedy}"
+                f"{cause} is {last}, far below the {resolved} that {grid} resolves, so the finest "
+                f"scales are empty and the surface may not measure as labelled; use {remedy}"
             )
         return warn(
             f"the power law starts near degree {start:.0f}, too close to the {resolved} that "

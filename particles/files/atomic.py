@@ -40,16 +40,21 @@ def check_output(path: PathLike) -> Path:
     raise ParticlesError(f"cannot write {path}: {cause}")
 
 
+def _hidden_beside(target: Path) -> Path:
+    return target.with_name(f".{secrets.token_hex(8)}.partial")
+
+
 @dataclass
 class _Staged:
     target: Path
     temporary: Path
     file: BinaryIO
     named: bool
+    older: Path | None = None
 
     @staticmethod
     def beside(target: Path) -> "_Staged":
-        temporary = target.with_name(f".{secrets.token_hex(8)}.partial")
+        temporary = _hidden_beside(target)
         # Where the system has them, a file without a name vanishes even if the process is killed.
         if hasattr(os, "O_TMPFILE") and _DESCRIPTORS.is_dir():
             with contextlib.suppress(OSError):
@@ -71,11 +76,28 @@ class _Staged:
         with contextlib.suppress(OSError):
             shutil.copymode(self.target, self.temporary)
 
+    def keep_older(self) -> None:
+        """Hold on to the file that this one will replace."""
+        if self.target.exists():
+            self.older = _hidden_beside(self.target)
+            try:
+                os.link(self.target, self.older)
+            except OSError:  # some drives have no links
+                shutil.copy2(self.target, self.older)
+
+    def undo(self) -> None:
+        with contextlib.suppress(OSError):
+            if self.older:
+                self.older.replace(self.target)
+            else:
+                self.target.unlink()
+
     def discard(self) -> None:
         with contextlib.suppress(OSError):
             self.file.close()
-        with contextlib.suppress(OSError):
-            self.temporary.unlink()
+        for path in filter(None, (self.temporary, self.older)):
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 class Files(Protocol):
@@ -125,6 +147,8 @@ class Transaction:
     def _commit(self) -> None:
         for staged in self._staged:
             staged.close()
+        for staged in self._staged[1:]:  # the first is named last, so it is never undone
+            staged.keep_older()
         try:
             self._rename()
         except KeyboardInterrupt:  # stopping now would part a file from its sidecar
@@ -132,12 +156,15 @@ class Transaction:
             raise
 
     def _rename(self) -> None:
-        while self._staged:
-            staged = self._staged[-1]
+        for done, staged in enumerate(reversed(self._staged)):
             self._current = staged.target
-            if staged.temporary.exists():
-                staged.temporary.replace(staged.target)
-            self._staged.pop()
+            try:
+                if staged.temporary.exists():
+                    staged.temporary.replace(staged.target)
+            except OSError:
+                for renamed in self._staged[len(self._staged) - done :]:
+                    renamed.undo()
+                raise
 
 
 def write_bytes(path: PathLike, content: bytes) -> None:

@@ -1,11 +1,9 @@
-"""Tables of numbers as text, fast in both directions."""
+"""Writing tables of numbers as text, fast."""
 
-import io
 import re
 
 import numpy as np
 
-from particles.errors import ParticlesError, shown
 from particles.runtime.arrays import Array, Floats, Integers
 from particles.runtime.jit import helper, kernel
 
@@ -99,26 +97,3 @@ def _format_rows(
                 count = unsigned(2 if abs(exponent) < 100 else 3)
                 at = _put_digits(text, at + unsigned(2), unsigned(abs(exponent)), count)
     return np.int64(at)  # type: ignore[return-value]
-
-
-def parse_rows(lines: list[bytes], columns: int, what: str) -> Floats:
-    """The first `columns` numbers of each line. A comma is a decimal comma."""
-    if not lines:
-        return np.empty((0, columns))
-    text = io.BytesIO(b"\n".join(lines).replace(b",", b"."))
-    try:
-        if lines[0].decode("latin-1").partition("#")[0].strip():  # NumPy warns if it finds no row
-            rows = np.loadtxt(text, usecols=range(columns), ndmin=2, encoding="latin-1")
-            if len(rows) == len(lines):
-                return rows
-    except ValueError:
-        pass
-    for index, line in enumerate(lines):
-        try:
-            if len([float(word) for word in line.replace(b",", b".").split()[:columns]]) == columns:
-                continue
-        except ValueError:
-            pass
-        found = shown(line.decode("latin-1").strip())
-        raise ParticlesError(f"{what} {index + 1} should have {columns} numbers, but is {found}")
-    raise ParticlesError(f"a {what} holds something that is not a number")

@@ -2,7 +2,9 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
 from particles.errors import ParticlesError
 from particles.files.atomic import PathLike
@@ -11,9 +13,17 @@ from particles.files.text import read_text
 MAX_BYTES = 50_000_000
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_SIGNS = str.maketrans({"−": "-", "٫": ",", "\u202f": None, "\u2009": None, "’": None, "'": None})
+_SIGNS = str.maketrans({"−": "-", "٫": ",", "\u202f": None, "\u2009": None, "’": None})
 _GROUPED = r"[1-9]\d{0,2}(?:[ .,]\d{3})+"
 _NUMBER = re.compile(rf"[-+]?(?:(?:{_GROUPED}|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"(?:[^"]|"")*+$')
+_MOST_LINES_IN_A_ROW = 40
+# Such as No. 200, 3/8" or 7.5°N, with any remark in brackets.
+_LABELLED = re.compile(
+    r"(?:(?:no|nr|n°|#)\.? *\d+|"
+    r"""[-+]?[\d ./¼½¾⅜⅝-]+(?:,\d+)? *(?:["″”]|in\.?|°[nsew]?))(?: *\(.*\))?""",
+    re.I,
+)
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -24,6 +34,22 @@ class Sheet:
     rows: dict[int, list[str]]
     grouping: str
     """The sign that this file uses between thousands, or "" if no cell shows it."""
+    delimiter: str = ","
+    comments: dict[int, str] = field(default_factory=dict)
+    """Lines that start with "# ", without that."""
+    name: str = ""
+    """That of a worksheet."""
+
+    def readings(self) -> list["Sheet"]:
+        """The sheet with "1,250" as a decimal; and as thousands too, if no cell settles that."""
+        cells = (split_unit(cell)[0] for row in self.rows.values() for cell in row)
+        signs = {cell[-4] for cell in cells if _AMBIGUOUS.fullmatch(cell)}
+        # Where commas part the cells, a point is a decimal point.
+        signs -= {"."} if self.delimiter == "," else set()
+        return [
+            self,
+            *(replace(self, grouping=sign) for sign in sorted(signs) if not self.grouping),
+        ]
 
     def number(self, cell: str) -> float | None:
         if not _NUMBER.fullmatch(cell):
@@ -37,39 +63,65 @@ class Sheet:
             return None
 
 
-def read_sheet(path: PathLike) -> Sheet:
-    numbered = enumerate(read_text(path, MAX_BYTES).translate(_SIGNS).split("\n"), start=1)
-    lines = {
-        at: line for at, line in numbered if line.strip() and not re.match(r"\s*#(\s|$)", line)
-    }
+def read_sheet(path: PathLike, limit: int = MAX_BYTES) -> Sheet:
+    # Two apostrophes mean inches; one parts thousands, or marks a cell as text.
+    text = read_text(path, limit).translate(_SIGNS).replace("''", "″").replace("'", "")
+    lines, comments = {}, {}
+    for at, line in _whole_rows(text.split("\n")):
+        if re.match(r"\s*#(\s|$)", line):
+            comments[at] = line.strip().removeprefix("#").lstrip(" ")
+        elif line.strip():
+            lines[at] = line
     # Counting numbers tells a decimal comma from a delimiter.
-    sample = [line[:2000] for line in list(lines.values())[:100]]
-    delimiter = max(_DELIMITERS, key=lambda sign: _score([_split(line, sign) for line in sample]))
-    rows = {at: _split(line, delimiter) for at, line in lines.items()}
-    return Sheet(rows, _grouping(rows))
+    sample = [
+        line[:2000] for line in [*islice(lines.values(), 100), *islice(comments.values(), 20)]
+    ]
+    delimiter = max(_DELIMITERS, key=lambda sign: _score([split(line, sign) for line in sample]))
+    rows = {at: split(line, delimiter) for at, line in lines.items()}
+    return Sheet(rows, _grouping(rows), delimiter, comments)
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def _whole_rows(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Each row with its line's number. A cell in quotes may hold a few line breaks."""
+
+    def is_open(row: str) -> bool:
+        return row.count('"') % 2 == 1 and bool(_OPEN_QUOTE.search(row[-2000:]))
+
+    at = 0
+    while at < len(lines):
+        ends = range(at + 1, min(at + _MOST_LINES_IN_A_ROW, len(lines)) + 1)
+        end = next((end for end in ends if not is_open(" ".join(lines[at:end]))), at + 1)
+        yield at + 1, " ".join(lines[at:end])
+        at = end
+
+
+def split(line: str, delimiter: str) -> list[str]:
     try:
         cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error as error:
         raise ParticlesError(f"it is not a table ({error})") from None
-    return [cell.strip().removeprefix("=").strip('"') for cell in cells]
+    return [_unwrapped(cell.strip()) for cell in cells]
+
+
+def _unwrapped(cell: str) -> str:
+    """Without the ="..." that keeps a cell as text. A lone quote stays, since it means inches."""
+    cell = cell.removeprefix("=")
+    return cell.strip('"') if cell.startswith('"') else cell
 
 
 def _score(rows: list[list[str]]) -> tuple[int, float]:
-    counts = [sum(bool(_NUMBER.match(cell)) and _is_measure(cell) for cell in row) for row in rows]
+    counts = [sum(map(_is_measure, row)) for row in rows]
     cells = sum(bool(cell) for row in rows for cell in row)
     return sum(count > 1 for count in counts), sum(counts) / (cells or 1)
 
 
 def _is_measure(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(split_unit(cell)[0]))
+    return bool(_NUMBER.fullmatch(split_unit(cell)[0]) or _LABELLED.fullmatch(cell))
 
 
 def split_unit(cell: str) -> tuple[str, str]:
     """ "63 µm" as ("63", "µm")."""
-    match = re.fullmatch(r"(.{0,40}\d)\s*(%|[^\W\d_]{1,11})", cell)
+    match = re.fullmatch(r"(.{0,40}\d)\s*(%|°|[^\W\d_]{1,11})", cell)
     return (match[1], match[2]) if match else (cell, "")
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from particles.errors import ParticlesError
+from particles.errors import ParticlesError, about
 from particles.files.atomic import PathLike
 
+_BLOCK_BYTES, _LONGEST_LINE = 2**20, 2**24
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,18 +21,17 @@ _MARKS = (
 
 @contextmanager
 def reading(path: PathLike) -> Iterator[None]:
-    """Check that there is a file to read, and put its name before any error in the block."""
-    try:
-        if not Path(path).is_file():
-            raise ParticlesError("it is not a file" if Path(path).exists() else "no such file")
-        if not Path(path).stat().st_size:
-            raise ParticlesError("the file is empty")
-        with np.errstate(all="ignore"):  # any bits may turn up, and the result is checked
-            yield
-    except ParticlesError as error:
-        raise ParticlesError(f"{path}: {error}") from error.__cause__
-    except OSError as error:
-        raise ParticlesError(f"{path}: {error.strerror or error}") from error
+    """Check that there is a file to read, and put its name before the block's messages."""
+    with about(path):
+        try:
+            if not Path(path).is_file():
+                raise ParticlesError("it is not a file" if Path(path).exists() else "no such file")
+            if not Path(path).stat().st_size:
+                raise ParticlesError("the file is empty")
+            with np.errstate(all="ignore"):  # any bits may turn up, and the result is checked
+                yield
+        except OSError as error:
+            raise ParticlesError(error.strerror or str(error)) from error
 
 
 def wide_encoding(raw: bytes) -> str | None:
@@ -50,8 +50,37 @@ def plain(raw: bytes) -> bytes:
     """Text with one byte for each ASCII character, no byte-order mark, and LF line ends."""
     if encoding := wide_encoding(raw):
         raw = raw.decode(encoding, "replace").encode()
+    return _with_plain_ends(raw)
+
+
+def _with_plain_ends(raw: bytes) -> bytes:
     raw = raw.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+
+
+def plain_blocks(path: PathLike, start: int = 0) -> Iterator[bytes]:
+    """`plain` text from a byte of the file onwards, in blocks of whole lines."""
+    with Path(path).open("rb") as file:
+        encoding = wide_encoding(file.read(8))
+        decode = codecs.getincrementaldecoder(encoding)("replace").decode if encoding else None
+        file.seek(start)
+        left = b""
+        while block := file.read(_BLOCK_BYTES):
+            block = left + (decode(block).encode() if decode else block)
+            end = _last_line_end(block)
+            if len(block) - end > _LONGEST_LINE:
+                raise ParticlesError("it is not text, or has a line of over 16 MB")
+            block, left = block[:end], block[end:]
+            yield _with_plain_ends(block)
+        yield _with_plain_ends(left)
+
+
+def _last_line_end(block: bytes) -> int:
+    """Not within a CRLF, nor after a backslash, which continues a line in OBJ."""
+    end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
+    while block[max(end - 3, 0) : end].rstrip(b"\r\n").endswith(b"\\"):
+        end = block.rfind(b"\n", 0, end - 1) + 1
+    return end
 
 
 def read_text(path: PathLike, limit: int) -> str:

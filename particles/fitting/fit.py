@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from particles.errors import ParticlesError, integer, number, warn
+from particles.errors import ParticlesError, about, integer, number, warn
 from particles.field.component import Component
 from particles.field.matern import total
 from particles.field.mean import ellipsoid
@@ -79,16 +79,20 @@ def fit(
     if keep_shape is not None:
         keep_shape = integer("keep_shape", keep_shape, 1, MAX_SERIES_DEGREE)
     nu = None if dimension is None else 3 - number("dimension", dimension, 2, 2.999)
-    specimens = []
+    specimens, skipped = [], []
     for index, scan in enumerate(meshes):
-        mesh = scan if isinstance(scan, Mesh) else load(scan)
-        name = f"scan {index + 1}" if scan is mesh else scan
         try:
-            specimen, survey = _specimen(Survey(mesh, threads), turn=keep_shape is None)
+            mesh = scan if isinstance(scan, Mesh) else load(scan)
+            with about(f"scan {index + 1}" if scan is mesh else scan):
+                specimen, survey = _specimen(Survey(mesh, threads), turn=keep_shape is None)
+            specimens.append(specimen)
         except ParticlesError as error:
-            raise ParticlesError(f"{name}: {error}") from None
-        specimens.append(specimen)
+            skipped.append(str(error))
         report("Fitting", index + 1, len(meshes))
+    if not specimens:
+        raise ParticlesError("; ".join(skipped))
+    for reason in skipped:
+        warn(f"skipped {reason}")
     if nu is None and survey.no_dimension and not any(each.law for each in specimens):
         warn(f"{survey.no_dimension}; the fitted particles are smooth, unless you give a dimension")
     if keep_shape is None:
@@ -149,9 +153,12 @@ def _with_extents(model: Model, wanted: Floats) -> Model:
 
 def _specimen(survey: Survey, *, turn: bool) -> tuple[_Specimen, Survey]:
     """With `turn`, in its principal frame, and so with a new survey."""
-    body, size = survey.body, survey.body.mass.equivalent_radius
     if survey.no_radii:
         raise ParticlesError(f"{survey.no_radii}; a model needs one radius in each direction")
+    if survey.body.speck_note:
+        warn(survey.body.speck_note)
+    body = survey.body.outside
+    size = body.mass.equivalent_radius
     axes = np.ones(3)
     if turn:
         frame = body.mass.principal[1]

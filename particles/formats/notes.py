@@ -46,4 +46,6 @@ def from_comments(lines: Iterable[str]) -> dict[str, Any]:
 def encoded_name(name: str, reserved: Iterable[str] = ()) -> str:
     """An array's name as one word that means nothing to a reader. `unquote` restores it."""
     word = _KEYWORDS.sub(_escape, quote(name, safe=""))
-    return re.sub("^.", _escape, word) if word in reserved else word or "_"
+    # Readers ignore the case of their own words, and VTK keeps a prefix for its bookkeeping.
+    taken = word.lower() in reserved or word.startswith("vtk")
+    return re.sub("^.", _escape, word) if taken else word or "_"

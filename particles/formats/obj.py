@@ -5,21 +5,30 @@ dimension itself.
 """
 
 import re
+import zlib
+from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
 
 from particles.errors import ParticlesError
-from particles.files.digits import DOUBLE_DIGITS, SINGLE_DIGITS, format_rows, parse_rows
-from particles.files.text import plain
-from particles.formats import notes, polygons, sidecar
+from particles.files.digits import DOUBLE_DIGITS, SINGLE_DIGITS, format_rows
+from particles.files.lines import SPOILT, UNPAIRED, Lines
+from particles.files.text import plain_blocks
+from particles.formats import notes, sidecar
+from particles.formats.claims import check_limit, check_lines
 from particles.formats.colours import RAMP, Colouring
 from particles.formats.output import Output, needs_doubles
+from particles.formats.polygons import Polygons
 from particles.mesh import DIMENSIONS, Mesh
-from particles.runtime.arrays import Array, Integers
+from particles.runtime.arrays import Array, Floats
 
+_KEYWORDS = (b"v", b"vt", b"f", b"usemtl")
+_VERTEX, _FACE = _KEYWORDS.index(b"v"), _KEYWORDS.index(b"f")
+_COMMENT = re.compile(rb"^# ((?:recipe|unit)[^\n]*)", re.M)
 _TEXELS = 2048
+_LONGEST_STEM = 200
 
 
 def write(mesh: Mesh, output: Output) -> None:
@@ -43,7 +52,7 @@ def write(mesh: Mesh, output: Output) -> None:
         stream("vt {0} 0.5\n", colouring.values[:, None], "f4")
         file.write(f"usemtl {colouring.name}\n".encode())
     stream("f {0}/{0} {1}/{1} {2}/{2}\n" if colouring else "f {0} {1} {2}\n", mesh.faces, "i4", 1)
-    others = dict(list(mesh.point_data.items())[bool(colouring) :])
+    others = dict(list(mesh.point_data.items())[1 if colouring else 0 :])
     if others and output.sidecar:
         output.files.open(sidecar.path_for(output.path)).write(sidecar.encode(mesh, others))
 
@@ -53,6 +62,8 @@ def _write_material(colouring: Colouring, output: Output) -> str:
 
     # Many readers end a file's name at the first space, and differ on its encoding.
     stem = quote(output.path.stem, safe="", errors="surrogateescape").replace("%", "_")
+    if len(stem) > _LONGEST_STEM:  # an encoded letter can take twelve bytes
+        stem = f"{stem[: _LONGEST_STEM - 9]}_{zlib.crc32(stem.encode()):08x}"
     material, texture = f"{stem}.mtl", f"{stem}_ramp.png"
     dimensions = 2 + (np.arange(_TEXELS) + 0.5) / _TEXELS
     dimensions[-4:] = 2  # a lookup at exactly 2 also draws on the far edge
@@ -63,49 +74,71 @@ def _write_material(colouring: Colouring, output: Output) -> str:
     return material
 
 
+@dataclass
+class _Records:
+    """What the blocks of a file have held so far."""
+
+    vertices: list[Floats] = field(default_factory=list)
+    coordinates: list[Array] = field(default_factory=list)
+    polygons: list[Polygons] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)
+    material: str | None = None
+    paired: bool = True
+    """Whether each vertex uses the `vt` of its own number, as no other program need keep it."""
+
+    def add(self, block: bytes) -> None:
+        if b"#" in block:
+            self.comments += [line.decode("latin-1") for line in _COMMENT.findall(block)]
+        if b"\\" in block:
+            block = re.sub(rb"#[^\n]*", b"", block).replace(b"\\\n", b" ")
+        lines = Lines.of(block, _KEYWORDS)
+        points, coordinates, faces, materials = map(lines.of_kind, range(len(_KEYWORDS)))
+        known = sum(map(len, self.vertices))
+        points.require(
+            points.counts + (points.flags & SPOILT) > 0, "vertex", known, "has no coordinates"
+        )
+        self.vertices.append(points.columns(3, "vertex", known))
+        check_limit("vertices", known + len(points))
+        self.coordinates.append(coordinates[coordinates.counts > 0].runs(0, 1).astype(np.float32))
+        if len(materials) and self.material is None:
+            self.material = materials.line(0)[len("usemtl") :].strip()
+        self._add_faces(faces[faces.counts + faces.flags > 0], lines, known)
+
+    def _add_faces(self, faces: Lines, lines: Lines, vertices_before: int) -> None:
+        known = sum(len(part.sizes) for part in self.polygons)
+        faces.require(faces.flags & SPOILT == 0, "face", known, "has a word that is no index")
+        check_limit("faces", known + len(faces))
+        corners = faces.runs(0, faces.counts)
+        if corners.min(initial=0) < 0:  # these count back from the last vertex before their line
+            is_face = (lines.kinds == _FACE) & (lines.counts > 0)
+            before = vertices_before + np.cumsum(lines.kinds == _VERTEX)[is_face]
+            corners = np.where(corners < 0, corners + np.repeat(before, faces.counts) + 1, corners)
+        self.polygons.append(Polygons.of(corners - 1, faces.counts))
+        self.paired &= not (faces.flags & UNPAIRED).any()
+
+
 def read(path: Path) -> Mesh:
-    text = b"\n" + plain(path.read_bytes())
-    comments = [line.decode("latin-1") for line in re.findall(rb"\n# ([^\n]*)", text)]
-    text = re.sub(rb"#[^\n]*", b"", text).replace(b"\\\n", b" ")
-
-    def records(keyword: bytes) -> list[bytes]:
-        return re.findall(rb"\n[ \t]*" + keyword + rb"[ \t]+([^\n]*)", text, re.I)
-
-    if re.search(rb"\n[ \t]*[vV]\n", text):  # to pass over it would renumber all after it
-        raise ParticlesError("a vertex has no coordinates")
-    vertices = parse_rows(records(b"v"), 3, "vertex")
-    faces = _faces(records(b"f"), text, len(vertices))
-    data = {}
-    name = b"".join(records(b"usemtl")[:1]).strip().decode("latin-1")
-    if name in DIMENSIONS and len(coordinates := records(b"vt")) == len(vertices):
-        # Another program may have renumbered them, and then they are no longer one a vertex.
-        unmatched = re.search(rb"\nf (?!(\d+)/\1 (\d+)/\2 (\d+)/\3\s)", text + b"\n")
-        if not unmatched:
-            data[name] = parse_rows(coordinates, 1, "texture coordinate")[:, 0].astype(np.float32)
-    return sidecar.restore(Mesh(vertices, faces, data, **notes.from_comments(comments)), path)
+    check_lines(path, {"vertices": (b"\nv ", 8), "faces": (b"\nf ", 8)})
+    records = _Records()
+    for block in plain_blocks(path):
+        records.add(block)
+    vertices, polygons = np.concatenate(records.vertices), Polygons.joined(records.polygons)
+    _check_indices(polygons, len(vertices))
+    coordinates, data = np.concatenate(records.coordinates), {}
+    if records.material in DIMENSIONS and records.paired and len(coordinates) == len(vertices):
+        data[str(records.material)] = coordinates
+    faces = polygons.triangles(vertices)
+    mesh = Mesh(vertices, faces, data, **notes.from_comments(records.comments))
+    return sidecar.restore(mesh, path)
 
 
-def _faces(records: list[bytes], text: bytes, vertex_count: int) -> Integers:
-    if not records:
-        return np.empty((0, 3), int)
-    joined = re.sub(rb"/\S*", b"", b"\n".join(records))
-    letters = np.frombuffer(joined, np.uint8)
-    word_starts = np.flatnonzero(np.diff((letters > 32).view(np.int8), prepend=np.int8(0)) == 1)
-    line_ends = np.r_[np.flatnonzero(letters == 10), len(letters)]
-    sizes = np.diff(np.searchsorted(word_starts, line_ends), prepend=0)
-    if np.all(sizes == sizes[0]) and sizes[0]:
-        corners = parse_rows(joined.split(b"\n"), sizes[0], "face").ravel()
-    else:
-        corners = parse_rows(joined.split(), 1, "face corner").ravel()
-    if corners.min(initial=0) < 0:  # these count back from the last vertex before their line
-        kinds = np.array(re.findall(rb"\n[ \t]*([vf])[ \t]", text.lower()))
-        before = np.repeat(np.cumsum(kinds == b"v")[kinds == b"f"], sizes)
-        corners = np.where(corners < 0, corners + before + 1, corners)
-    outside = (corners < 1) | (corners > vertex_count)
+def _check_indices(polygons: Polygons, vertex_count: int) -> None:
+    """With the numbers that the file has, which count from 1."""
+    outside = (polygons.corners < 0) | (polygons.corners >= vertex_count)
     if outside.any():
-        face = np.searchsorted(np.cumsum(sizes), np.argmax(outside), side="right")
+        first = np.argmax(outside)
+        face = np.searchsorted(np.cumsum(polygons.sizes), first, side="right")
         raise ParticlesError(
-            f"face {face + 1} has the vertex index {corners[outside][0]:.0f}, which is out of "
+            f"face {face + 1} has the vertex index {polygons.corners[first] + 1}, which is out of "
             f"range: there are {vertex_count:,} vertices"
         )
-    return polygons.triangulate(corners - 1, sizes)

@@ -16,7 +16,7 @@ from particles.mesh import Mesh
 
 WRITERS = {".ply": "ply", ".obj": "obj", ".stl": "stl", ".vtp": "vtk", ".vtu": "vtk", ".glb": "glb"}
 WRITERS[".3mf"] = "three_mf"
-READERS = WRITERS | {".off": "off", ".vtk": "vtk", ".tab": "obj"}
+READERS = WRITERS | {".off": "off", ".vtk": "vtk", ".tab": "pds"}
 
 
 def write(

@@ -62,7 +62,7 @@ def encode(mesh: Mesh, data: Mapping[str, Array], corners: Array | None = None) 
 def restore(mesh: Mesh, path: Path) -> Mesh:
     """The mesh with all that the sidecar beside its file holds, if there is one."""
     beside = path_for(path)
-    return decode(mesh, beside, str(beside)) if beside.is_file() else mesh
+    return decode(mesh, beside, f"its sidecar {beside.name}") if beside.is_file() else mesh
 
 
 def decode(mesh: Mesh, source: Path | io.BytesIO, name: str) -> Mesh:

@@ -2,23 +2,28 @@
 
 import re
 import struct
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from particles.errors import ParticlesError
-from particles.files.digits import format_rows, parse_rows
-from particles.files.text import plain
-from particles.formats import polygons, sidecar
+from particles.files.digits import format_rows
+from particles.files.lines import Lines
+from particles.files.text import plain, plain_blocks
+from particles.formats import claims, sidecar
 from particles.formats.colours import RAMP, Colouring
 from particles.formats.output import Output
 from particles.mesh import Mesh
 from particles.mesh.topology import weld
 from particles.runtime.arrays import Array, Floats, Integers, Singles
 from particles.runtime.jit import kernel
-from particles.runtime.threads import run
+from particles.runtime.threads import run, spans
 
 _FACET = np.dtype([("numbers", "<f4", 12), ("colour", "<u2")])
+_KEYWORDS = (b"vertex", b"endloop", b"endsolid", b"solid", b"facet")
+_VERTEX, _END_LOOP, _END_SOLID = range(3)
 _HEADER = b"Made by particles".ljust(80, b"\0")
 _TEXT = (
     "facet normal {0} {1} {2}\nouter loop\nvertex {3} {4} {5}\nvertex {6} {7} {8}\n"
@@ -101,29 +106,62 @@ def _fill_facets(
 
 
 def read(path: Path) -> Mesh:
-    raw = path.read_bytes()
-    count = int.from_bytes(raw[80:84], "little")
-    # A binary file may start with "solid" too, so its size and its bytes decide.
-    start = plain(raw[:2048])
-    looks_like_text = re.match(rb"\s*solid", start, re.I) and b"\0" not in start
-    if looks_like_text and len(raw) != 84 + count * _FACET.itemsize:
-        corners = _read_text(plain(raw))
-    else:
-        if len(raw) < 84:
-            raise ParticlesError("the file is truncated: it is shorter than an STL header")
-        if not count and raw[84:].strip(b"\0"):  # a writer that streams may never fill it in
-            count = -((84 - len(raw)) // _FACET.itemsize)
-        polygons.check_count("faces", count, _FACET.itemsize, len(raw) - 84)
-        polygons.check_rest(path, raw[84 + count * _FACET.itemsize :], _FACET.itemsize)
-        corners = np.frombuffer(raw, _FACET, count, 84)["numbers"][:, 3:].reshape(-1, 3)
-    firsts, numbers = weld(corners)
-    return sidecar.restore(Mesh(corners[firsts], numbers.reshape(-1, 3)), path)
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        start = file.read(2048)
+        count = int.from_bytes(start[80:84], "little")
+        # A binary file may start with "solid" too, so its size and its bytes decide.
+        looks_like_text = re.match(rb"\s*solid", plain(start), re.I) and b"\0" not in plain(start)
+        is_text = looks_like_text and size != 84 + count * _FACET.itemsize
+        mesh = _welded(_text_corners(path) if is_text else _binary_corners(file, count, size))
+    return sidecar.restore(mesh, path)
 
 
-def _read_text(text: bytes) -> Array:
-    text = text.lower()
-    lines = re.findall(rb"\n[ \t]*vertex[ \t]([^\n]*)", text)
-    unended = re.search(rb"\n[ \t]*(?:solid|facet)", text[text.rfind(b"endsolid") + 1 :])
-    if unended or len(lines) != 3 * text.count(b"endloop"):
-        raise ParticlesError("the file is truncated, or has a facet without three vertices")
-    return parse_rows(lines, 3, "vertex")
+def _welded(blocks: Iterable[Array]) -> Mesh:
+    """Each block is welded as it comes, so the repeated corners are never all in memory."""
+    points: list[Array] = [np.empty((0, 3), np.float32)]
+    corners: list[Array] = [np.empty(0, np.int32)]
+    count = 0
+    for block in blocks:
+        firsts, numbers = weld(block)
+        points.append(block[firsts])
+        corners.append(numbers + count)
+        count += len(firsts)
+    distinct = np.concatenate(points)
+    firsts, numbers = weld(distinct)
+    claims.check_limit("vertices", len(firsts))
+    return Mesh(distinct[firsts], numbers[np.concatenate(corners)].reshape(-1, 3))
+
+
+def _binary_corners(file: BinaryIO, count: int, size: int) -> Iterator[Array]:
+    if size < 84:
+        raise ParticlesError("the file is truncated: it is shorter than an STL header")
+    file.seek(84)
+    if not count and file.read(2**20).strip(b"\0"):  # a writer that streams may never fill it in
+        count = -((84 - size) // _FACET.itemsize)
+    claims.check_count("faces", count, _FACET.itemsize, size - 84)
+    file.seek(84)
+    for rows in spans(count, 2**16):
+        facets = np.frombuffer(file.read((rows.stop - rows.start) * _FACET.itemsize), _FACET)
+        yield facets["numbers"][:, 3:].reshape(-1, 3)
+    claims.check_no_more_bytes(file, _FACET.itemsize)
+
+
+def _text_corners(path: Path) -> Iterator[Array]:
+    claims.check_lines(path, {"faces": (b"endloop", 50)})
+    corners, loops, ended = 0, 0, False
+    for block in plain_blocks(path):
+        if b"end " in block or b"END " in block:  # some writers split "endloop" and "endsolid"
+            block = re.sub(rb"(?i)\bend +", b"end", block)
+        lines = Lines.of(block, _KEYWORDS)
+        is_corner, ends_loop = lines.kinds == _VERTEX, lines.kinds == _END_LOOP
+        found = corners + np.cumsum(is_corner)[ends_loop]
+        wrong = found != 3 * (loops + 1 + np.arange(len(found)))
+        if wrong.any():
+            raise ParticlesError(f"facet {loops + np.argmax(wrong) + 1} has not three vertices")
+        yield lines.of_kind(_VERTEX).columns(3, "vertex", corners)
+        corners, loops = corners + int(is_corner.sum()), loops + len(found)
+        if len(known := lines.kinds[lines.kinds >= 0]):
+            ended = known[-1] == _END_SOLID
+    if not ended or corners != 3 * loops:
+        raise ParticlesError(f"the file is truncated: it stops after {loops:,} facets")

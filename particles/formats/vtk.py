@@ -13,8 +13,10 @@ import numpy as np
 from particles.errors import ParticlesError
 from particles.files import isolated
 from particles.files.text import plain, wide_encoding
-from particles.formats import notes, polygons
+from particles.formats import claims, notes
 from particles.formats.output import Output
+from particles.formats.polygons import Polygons
+from particles.formats.vtk_xml import holds_more_than_it_claims
 from particles.mesh import Mesh
 
 # Bytes, since a string array makes meshio's reader exit.
@@ -55,10 +57,15 @@ def write_dataset(dataset: Any, file: BinaryIO, *, ascii: bool = False) -> None:
 
 
 def read(path: Path) -> Mesh:
+    with path.open("rb") as file:
+        start = plain(file.read(2**16))
+    if not re.search(rb"<VTKFile|# *vtk", start, re.I):
+        raise ParticlesError("it does not start as a VTK file does: it is truncated or damaged")
+    unpacked = path.stat().st_size * (_BEST_COMPRESSION if b"compressor=" in start[:1000] else 1)
+    _check_claims(start, unpacked)
     raw = path.read_bytes()
     if recoded := wide_encoding(raw) or raw.startswith(codecs.BOM_UTF8):  # VTK takes neither
         raw = plain(raw)
-    unpacked = len(raw) * (_BEST_COMPRESSION if b"compressor=" in raw[:1000] else 1)
     _check_claims(raw, unpacked)
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "copy" + path.suffix.lower())
@@ -69,7 +76,10 @@ def read(path: Path) -> Mesh:
             path = copy
             path.write_bytes(raw)
         # VTK trusts what it reads, and crashes on many a damaged file.
-        return isolated.read(_read_mesh, path, 100 * unpacked)
+        mesh = isolated.read(_read_mesh, path, 100 * unpacked)
+    if path.suffix.lower() != ".vtk" and holds_more_than_it_claims(raw):
+        claims.warn_of_more()
+    return mesh
 
 
 def _check_end(path: Path) -> None:
@@ -89,8 +99,17 @@ def _read_mesh(path: Path) -> Mesh:
         for name, values in surface.point_data.items()
         if values.ndim == 1 and values.dtype.kind in "fiub" and not name.startswith("vtk")
     }
-    faces = np.array(surface.regular_faces) if surface.n_cells else np.empty((0, 3), int)
-    return Mesh(np.array(surface.points), faces, data, **notes.from_comments(lines.split("\n")))
+    vertices = np.array(surface.points)
+    polygons = Polygons.joined([_lists(surface.GetPolys()), _lists(surface.GetStrips()).strips()])
+    faces = polygons.triangles(vertices)
+    return Mesh(vertices, faces, data, **notes.from_comments(lines.split("\n")))
+
+
+def _lists(cells: Any) -> Polygons:
+    import pyvista
+
+    corners, offsets = cells.GetConnectivityArray(), cells.GetOffsetsArray()
+    return Polygons.of(pyvista.convert_array(corners), np.diff(pyvista.convert_array(offsets)))
 
 
 def _read_dataset(path: Path) -> Any:
@@ -102,20 +121,22 @@ def _read_dataset(path: Path) -> Any:
             dataset = pyvista.read(path, force_ext=path.suffix.lower())
     except (OSError, RuntimeError, TypeError, AttributeError) as error:
         raise damaged from error
-    if caught.events or not dataset.n_points:
+    # Metadata of a ParaView filter that is not loaded does no harm; any other warning may.
+    harmful = [event for event in caught.events if "locate key" not in event.alert]
+    if harmful or not dataset.n_points:
         raise damaged
     return dataset
 
 
 def _check_claims(raw: bytes, unpacked: int) -> None:
-    claims = rb'NumberOf(Points|Cells|Polys)="\s*(-?\d+)|\n(POINTS|CELLS|POLYGONS) +(-?\d+)'
-    for match in re.finditer(claims, raw):
+    counts = rb'NumberOf(Points|Cells|Polys)="\s*(-?\d+)|\n(POINTS|CELLS|POLYGONS) +(-?\d+)'
+    for match in re.finditer(counts, raw):
         what = "vertices" if (match[1] or match[3]).lower() == b"points" else "faces"
-        polygons.check_count(what, int(match[2] or match[4]), 3, unpacked)
+        claims.check_count(what, int(match[2] or match[4]), 3, unpacked)
 
 
 def _surface(dataset: Any) -> Any:
-    """The dataset's boundary as triangles. A set of triangles keeps its points' order."""
+    """The boundary of the 3D cells, or else the 2D cells. Triangles keep their points' order."""
     import pyvista
 
     polygonal = isinstance(dataset, pyvista.PolyData)
@@ -137,5 +158,16 @@ def _surface(dataset: Any) -> Any:
             surface = pyvista.PolyData(dataset.points, faces=dataset.cells)
             surface.point_data.update(dataset.point_data)
             return surface
+        if isinstance(dataset, pyvista.UnstructuredGrid):
+            dataset = _highest_cells(dataset)
         dataset = dataset.extract_surface(algorithm="dataset_surface")
-    return dataset if dataset.is_all_triangles else dataset.triangulate(pass_lines=False)
+    return dataset
+
+
+def _highest_cells(grid: Any) -> Any:
+    """Meshers also write the faces and edges of the boundary, and of walls inside."""
+    kinds, firsts = np.unique(grid.celltypes, return_index=True)
+    solid = [grid.GetCell(int(first)).GetCellDimension() == 3 for first in firsts]
+    if all(solid) or not any(solid):
+        return grid
+    return grid.extract_cells(np.isin(grid.celltypes, kinds[solid]))

@@ -1,17 +1,14 @@
-"""A map given as a series of spherical harmonics, and the regression that finds one."""
+"""A map given as a series of spherical harmonics."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from particles.errors import ParticlesError, integer, number
+from particles.errors import ParticlesError, number
 from particles.maps.evaluate import Map
-from particles.maps.raster import checked_grid
 from particles.maps.scope import Scope
 from particles.runtime.arrays import Floats
-from particles.sphere.analysis import analyze
 from particles.sphere.synthesis import Channels, synthesize
 from particles.sphere.table import Table
 
@@ -52,30 +49,3 @@ class Harmonics(Map):
         cosine, sine = self.table.dense().astype(np.float32).astype(str).astype(np.float64)
         rows = [np.r_[sine[n, n:0:-1], cosine[n, : n + 1]].tolist() for n in range(len(cosine))]
         return {"harmonics": rows, "percent": self.percent}
-
-
-def regress(elevation: ArrayLike, *, degree: int = 60, west: float = -180.0) -> Harmonics:
-    """The least-squares series of spherical harmonics for a grid, for `Model(relief=...)`.
-
-    Cells are weighted by Fejér's rule, which is their area to a close approximation. Under it the
-    harmonics are exactly orthonormal, so the regression is a single transform. The result can be
-    called with directions of shape (n, 3).
-
-    Parameters
-    ----------
-    elevation
-        Values at the centres of an equirectangular grid's cells, with north at the top.
-    degree
-        The highest degree: below half the number of rows, and of columns.
-    west
-        The longitude of the grid's left edge, in degrees.
-    """
-    grid = checked_grid("elevation", elevation)
-    degree = integer("degree", degree, 0, MAX_SERIES_DEGREE)
-    if 2 * degree >= min(grid.shape):
-        raise ParticlesError(
-            f"a grid of {grid.shape[0]} by {grid.shape[1]} supports degrees up to "
-            f"{(min(grid.shape) - 1) // 2}, not {degree}"
-        )
-    first = np.radians(number("west", west)) + np.pi / grid.shape[1]
-    return Harmonics(analyze(grid, degree, None, first_azimuth=first))

@@ -9,7 +9,7 @@ from particles.errors import ParticlesError
 from particles.maps.evaluate import Map
 from particles.maps.scope import Scope
 from particles.runtime.arrays import Array, Floats, frozen
-from particles.sphere.equirectangular import bilinear
+from particles.sphere.equirectangular import Graticule, bilinear
 
 MAX_CELLS = 50_000_000
 
@@ -38,9 +38,11 @@ class Raster(Map):
     percent: bool = False
     source: dict[str, Any] | None = None
     """What a recipe holds in place of the values."""
+    where: Graticule | None = None
+    """For a file with labels. Otherwise the values lie at the centres of the cells."""
 
     def values(self, scope: Scope) -> Floats:
-        return bilinear(self.grid, scope.sites)
+        return bilinear(self.grid, scope.sites, self.where)
 
     def entry(self) -> dict[str, Any]:
         return self.source or {"values": self.grid.tolist(), "percent": self.percent}

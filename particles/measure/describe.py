@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from particles.errors import number
+from particles.errors import counted, number, warn
 from particles.measure import shape
 from particles.measure.local import MAX_WINDOW, MIN_WINDOW, local_fit
 from particles.measure.survey import Survey
@@ -41,6 +41,9 @@ class Description:
         The Hausdorff dimension and its standard error.
     dimension_degrees, dimension_scales
         The harmonic degrees that the dimension was fitted over, and their wavelengths.
+    bodies, cavities
+        The number of separate solids, and of closed voids in them. Volume, area and inertia count
+        the voids; the shape and the dimension are those of the outer surface.
     """
 
     volume: float | None = None
@@ -65,6 +68,8 @@ class Description:
     dimension_scales: tuple[float, float] | None = None
     reasons: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    bodies: int | None = None
+    cavities: int | None = None
 
 
 def describe(mesh: Mesh, *, threads: int | None = None) -> Description:
@@ -90,17 +95,13 @@ def checked_window(window: float) -> float:
 def description(survey: Survey) -> Description:
     body = survey.body
     found: dict[str, Any] = {"area": body.mass.area, "watertight": not body.open_edges}
-    notes = []
+    notes = [body.speck_note] if body.speck_note else []
     if not body.no_solid:
-        inward = survey.centre.inward_area
-        found |= shape.solid_descriptors(body.vertices, body.mass)
-        found |= {"convexity": shape.convexity(body.vertices, body.mass)}
-        found |= {"star_shaped": inward == 0, "inward_area": inward}
-        found["star_centre"] = tuple(survey.centre.point.tolist())
+        found |= _solid(survey)
+        notes += _remarks_on_shape(survey)
     if not survey.no_radii:
-        found["roughness"] = shape.roughness(body.vertices, body.faces, body.mass)
-        if inward:
-            notes.append(f"nearly star-shaped: {100 * inward:.2g}% of the area faces inward")
+        outside = body.outside
+        found["roughness"] = shape.roughness(outside.vertices, outside.faces, outside.mass)
     if not survey.no_dimension:
         found |= _dimension(survey)
         notes += _remarks(survey)
@@ -110,6 +111,40 @@ def description(survey: Survey) -> Description:
     return Description(
         **found, reasons=dict.fromkeys(missing, survey.no_dimension or ""), notes=tuple(notes)
     )
+
+
+def _solid(survey: Survey) -> dict[str, Any]:
+    body, outer, centre = survey.body, survey.body.outside.mass, survey.centre
+    return shape.solid_descriptors(body.vertices, body.mass) | {
+        "sphericity": shape.sphericity(outer),
+        "convexity": shape.convexity(body.vertices, outer),
+        "star_shaped": centre.inward_area == 0,
+        "star_centre": tuple(centre.point.tolist()),
+        "inward_area": centre.inward_area,
+        "bodies": body.bodies,
+        "cavities": body.cavities,
+    }
+
+
+def _remarks_on_shape(survey: Survey) -> list[str]:
+    body, remarks = survey.body, []
+    if body.bodies > 1:
+        remarks.append(
+            f"the mesh holds {body.bodies:,} bodies: volume, area and inertia are their sum, and "
+            "the rest describes the group"
+        )
+        warn(remarks[-1])
+    if body.cavities:
+        voids = counted(body.cavities, "cavity", "cavities")
+        remarks.append(f"volume, area and inertia count {voids}; the shape is that of the outside")
+    if shape.axes_are_arbitrary(body.vertices, body.mass):
+        remarks.append(
+            "the principal axes are not defined, since their moments are nearly equal; the "
+            "extents, elongation and flatness would differ along others"
+        )
+    if not survey.no_radii and (inward := survey.centre.inward_area):
+        remarks.append(f"nearly star-shaped: {100 * inward:.2g}% of the area faces inward")
+    return remarks
 
 
 def _dimension(survey: Survey) -> dict[str, Any]:
@@ -147,7 +182,10 @@ def mapped(survey: Survey, window: float) -> Mesh:
     if law and law.nu - 3 * law.error < 1.5:
         fit = local_fit(survey.scan, law, window)
         values, error = np.clip(3 - bilinear(fit.nu, survey.scan.sites), 2, 2.999), fit.error
-    # A vertex that no face uses is on no surface.
+    # A vertex that no face of the outer surface uses has no dimension.
+    outer = np.zeros(len(values), bool)
+    outer[survey.body.outside.faces] = True
+    numbers = np.where(outer[numbers], numbers, -1)
     measured = np.where(numbers < 0, np.nan, values[numbers]).astype(np.float32)
     errors = np.where(numbers < 0, np.nan, error).astype(np.float32)
     data = {MEASURED_DIMENSION: measured, f"{MEASURED_DIMENSION}_error": errors}

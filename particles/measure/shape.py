@@ -15,6 +15,22 @@ def extents(vertices: Floats, mass: MassProperties) -> Floats:
     return np.sort(np.ptp(along, axis=1))[::-1]
 
 
+def axes_are_arbitrary(vertices: Floats, mass: MassProperties) -> bool:
+    """Whether two moments are nearly equal, and other axes in their plane give other extents."""
+    moments, axes = mass.principal
+    for first in np.flatnonzero(np.diff(moments) < 0.005 * moments[1:]):
+        turns = np.linspace(0, np.pi, 7, endpoint=False)
+        headings = np.column_stack([np.cos(turns), np.sin(turns)]) @ axes[first : first + 2]
+        widths = np.ptp(headings @ vertices.T, axis=1)
+        if np.ptp(widths) > 0.03 * widths.mean():
+            return True
+    return False
+
+
+def sphericity(mass: MassProperties) -> float:
+    return 4 * np.pi * mass.equivalent_radius**2 / mass.area
+
+
 def solid_descriptors(vertices: Floats, mass: MassProperties) -> dict[str, Any]:
     moments, axes = mass.principal
     diameter = 2 * mass.equivalent_radius
@@ -27,7 +43,7 @@ def solid_descriptors(vertices: Floats, mass: MassProperties) -> dict[str, Any]:
         "principal_axes": tuple(map(tuple, axes.tolist())),
         "extents": (long, middle, short),
         "equivalent_diameter": diameter,
-        "sphericity": np.pi * diameter**2 / mass.area,
+        "sphericity": sphericity(mass),
         "elongation": middle / long,
         "flatness": short / middle,
     }

@@ -24,18 +24,21 @@ class Survey:
 
     @cached_property
     def centre(self) -> Centre:
-        return star_centre(self.body)
+        return star_centre(self.body.outside)
 
     @property
     def no_radii(self) -> str | None:
         """Why the surface is not a function of direction, if it is not."""
+        if not self.body.no_solid and (count := self.body.outside.bodies) > 1:
+            return f"the mesh holds {count:,} bodies"
         return self.body.no_solid or self.centre.not_star_shaped
 
     @cached_property
     def scan(self) -> RadialScan:
         if self.no_radii:
             raise ParticlesError(self.no_radii)
-        return scan_radii(self.body.vertices, self.body.faces, self.centre.point, self.threads)
+        outside = self.body.outside
+        return scan_radii(outside.vertices, outside.faces, self.centre.point, self.threads)
 
     @cached_property
     def no_dimension(self) -> str | None:

@@ -13,6 +13,7 @@ from particles.runtime.jit import kernel
 
 # Lines pass this far from the cells' centres, so that none runs exactly through an edge.
 _NUDGE = np.array([np.sqrt(2), np.pi]) * 1e-7
+_SAMPLED_LINES = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,26 @@ class Columns:
 def columns(
     vertices: Floats, faces: Integers, corner: Floats, step: float, shape: tuple[int, int]
 ) -> Columns:
+    line, z, winding = _windings(vertices, faces, corner, step, shape)
+    inside = (winding[:-1] > 0) & (line[:-1] == line[1:])
+    return Columns(corner, step, shape, line[:-1][inside], z[:-1][inside], z[1:][inside])
+
+
+def miswound_share(vertices: Floats, faces: Integers) -> float:
+    """The share of its volume that a closed surface wraps twice or inside out, by sampling."""
+    low = np.array([vertices[:, axis].min() for axis in range(2)])
+    step = max(vertices[:, axis].max() - low[axis] for axis in range(2)) / _SAMPLED_LINES
+    shape = _SAMPLED_LINES, _SAMPLED_LINES
+    line, z, winding = _windings(vertices, faces, low + step * np.array([0.47, 0.59]), step, shape)
+    lengths, winding = np.diff(z) * (line[:-1] == line[1:]), winding[:-1]
+    whole = lengths[winding != 0].sum()
+    return float(lengths[(winding < 0) | (winding > 1)].sum() / whole) if whole else 0.0
+
+
+def _windings(
+    vertices: Floats, faces: Integers, corner: Floats, step: float, shape: tuple[int, int]
+) -> tuple[Integers, Floats, Floats]:
+    """Each crossing's line and height, in order, and the winding number just above it."""
     local = vertices.copy()
     local[:, :2] = (vertices[:, :2] - corner) / step - _NUDGE
     crossings = np.empty((4 * shape[0] * shape[1], 3))
@@ -52,10 +73,8 @@ def columns(
         crossings = np.empty((count, 3))
     line, z, entering = crossings[:count].T
     order = np.lexsort((z, line))
-    line, z, depth = line[order].astype(np.int64), z[order], np.cumsum(entering[order])
     # Every line leaves as often as it enters, so one running sum serves them all.
-    inside = (depth[:-1] > 0) & (line[:-1] == line[1:])
-    return Columns(corner, step, shape, line[:-1][inside], z[:-1][inside], z[1:][inside])
+    return line[order].astype(np.int64), z[order], np.cumsum(entering[order])
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from particles.errors import ParticlesError
+from particles.errors import ParticlesError, warn
 from particles.mesh.mass import MassProperties, mass_properties
 from particles.mesh.mesh import Mesh
 from particles.mesh.tidy import tidy
@@ -14,23 +14,27 @@ from particles.runtime.arrays import Array, Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Solid:
-    """Closed, wound outwards, and of positive volume. Work that takes one checks nothing again."""
+    """Closed, wound outwards, with positive moments. Work that takes one checks nothing again."""
 
     vertices: Floats
     faces: Integers
     point_data: Mapping[str, Array]
     mass: MassProperties
+    body: Integers
+    """For each face, a number that it shares with the others of its body and its cavities."""
 
     @staticmethod
     def of(mesh: Mesh) -> "Solid":
         tidied = tidy(mesh)
         if tidied.no_solid:
             raise ParticlesError(f"{tidied.no_solid}; this needs a closed surface")
+        if tidied.speck_note:
+            warn(tidied.speck_note)
         used = np.flatnonzero(tidied.numbers >= 0)
         originals = np.empty(len(tidied.vertices), np.intp)
         originals[tidied.numbers[used]] = used
         data = {name: values[originals] for name, values in mesh.point_data.items()}
-        return Solid(tidied.vertices, tidied.faces, data, tidied.mass)
+        return Solid(tidied.vertices, tidied.faces, data, tidied.mass, tidied.body)
 
     def aligned(self) -> "Solid":
         """About its centroid and its principal axes."""

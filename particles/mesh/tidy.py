@@ -5,121 +5,129 @@ from functools import cached_property
 
 import numpy as np
 
-from particles.errors import ParticlesError
+from particles.errors import counted
+from particles.mesh import shells
+from particles.mesh.columns import miswound_share
 from particles.mesh.mass import MassProperties, mass_properties
 from particles.mesh.mesh import Mesh, checked_mesh
-from particles.mesh.topology import weld
+from particles.mesh.repair import repaired
+from particles.mesh.shells import Nesting
 from particles.runtime.arrays import Array, Floats, Integers
 
-_WELD_TOLERANCE = 1e-6  # of the mesh's size
+_MISWOUND = 2e-3  # of the volume: scans often fold over themselves by less
 
 
 @dataclass(frozen=True, eq=False)
 class Tidied:
-    """Only used vertices, each once. If the surface is closed, its faces point outwards."""
+    """Only used vertices, each once. If the surface is closed, its faces point out of the solid."""
 
     vertices: Floats
     faces: Integers
-    open_edges: int
-    """Edges that do not have as many faces on one side as on the other."""
     numbers: Integers
     """The number that each of the original's vertices has here, or -1."""
+    shell: Integers
+    """That of each face."""
+    nesting: Nesting
+    open_edges: int = 0
+    """Edges that do not have as many faces on one side as on the other."""
+    specks: int = 0
+    """The number of shells that were left out."""
 
     @cached_property
     def mass(self) -> MassProperties:
         return mass_properties(self.vertices, self.faces)
 
     @property
+    def cavities(self) -> int:
+        return int((self.nesting.depth % 2).sum())
+
+    @property
+    def bodies(self) -> int:
+        return len(self.nesting.depth) - self.cavities
+
+    @property
+    def body(self) -> Integers:
+        """For each face, the outer shell of the body that it bounds."""
+        depth, parent = self.nesting.depth[self.shell], self.nesting.parent[self.shell]
+        return np.where(depth % 2, parent, self.shell)
+
+    @property
+    def speck_note(self) -> str | None:
+        if not self.specks:
+            return None
+        return f"left out {counted(self.specks, 'speck')}, far smaller than the main body"
+
+    @cached_property
     def no_solid(self) -> str | None:
         """Why the mesh has no inside, if it has none."""
         if self.open_edges:
             return f"the mesh is open ({self.open_edges:,} edges lack a second face)"
+        if self.nesting.crossing is not None:
+            return (
+                f"two of the mesh's shells cross each other near {place(self.nesting.crossing)}, "
+                "so its inside is not defined (a boolean union would join them)"
+            )
         if self.mass.volume <= 1e-9 * self.mass.area**1.5:
             return "the mesh encloses no volume"
+        miswound = miswound_share(self.vertices, self.faces)
+        if miswound > _MISWOUND or np.linalg.eigvalsh(self.mass.spread)[0] <= 0:
+            return "the surface folds over to cross itself, so its inside is not defined"
         return None
+
+    @cached_property
+    def outside(self) -> "Tidied":
+        """The shells that no other holds. The vertices keep their numbers."""
+        outer = self.nesting.depth == 0
+        if outer.all():
+            return self
+        kept, count = outer[self.shell], int(outer.sum())
+        shell = (np.cumsum(outer) - 1)[self.shell[kept]]
+        nesting = Nesting(np.zeros(count, int), np.full(count, -1))
+        return Tidied(self.vertices, self.faces[kept], self.numbers, shell, nesting)
+
+
+def place(point: Floats) -> str:
+    return "({:.4g}, {:.4g}, {:.4g})".format(*point)
 
 
 def tidy(mesh: Mesh) -> Tidied:
-    vertices, faces = checked_mesh(mesh).vertices, mesh.faces
-    numbers: Integers = np.arange(len(vertices))
-    # Each repair runs only if the mesh is still open, so that a sound one is left as it is.
-    unmatched = _unmatched_edges(faces)
-    for merge in (_merge_equal, _merge_near):
-        if len(unmatched):
-            merged = merge(vertices, unmatched)
-            numbers, faces = merged[numbers], merged[faces]
-            faces = faces[np.all(faces != np.roll(faces, 1, axis=1), axis=1)]
-            unmatched = _unmatched_edges(faces)
-    if not len(faces):
-        raise ParticlesError("every face of the mesh is degenerate")
-    if len(unmatched):
-        faces = _wound_alike(faces)
-        unmatched = _unmatched_edges(faces)
+    vertices = checked_mesh(mesh).vertices
+    surface = repaired(vertices, mesh.faces)
+    faces, shell, open_sides = (
+        surface.faces,
+        shells.shell_numbers(surface),
+        surface.edges.balance != 0,
+    )
+    nesting, specks = Nesting.of_one(), 0
+    if shell.any():
+        volumes, areas = shells.volumes_and_areas(vertices, faces, shell)
+        speck = shells.specks(volumes, areas, np.bincount(shell, open_sides.any(axis=1)) > 0)
+        kept, specks, volumes = ~speck[shell], int(speck.sum()), volumes[~speck]
+        open_sides[~kept] = False
+        faces, shell = faces[kept], (np.cumsum(~speck) - 1)[shell[kept]]
+    else:
+        volumes = np.array([mass_properties(vertices, faces).volume])
+    open_edges = surface.edges.count(open_sides)
+    if open_edges:
+        shell = np.zeros_like(shell)
+    else:
+        faces = _turned_over(faces, shell, volumes < 0)
+        if len(volumes) > 1:
+            nesting = shells.nesting(vertices, faces, shell, np.abs(volumes))
+            faces = _turned_over(faces, shell, nesting.depth % 2 == 1)
+    vertices, faces, numbers = compacted(vertices, faces)
+    return Tidied(vertices, faces, numbers[surface.merged], shell, nesting, open_edges, specks)
+
+
+def compacted(vertices: Floats, faces: Integers) -> tuple[Floats, Integers, Integers]:
+    """The vertices that the faces use, the faces over those, and each old vertex's number or -1."""
     used = np.zeros(len(vertices), bool)
     used[faces] = True
-    if not used.all():
-        compact = np.where(used, np.cumsum(used) - 1, -1)
-        vertices, faces, numbers = vertices[used], compact[faces], compact[numbers]
-    tidied = Tidied(vertices, np.array(faces, np.int32), len(unmatched), numbers)
-    if not len(unmatched) and tidied.mass.volume < 0:
-        return Tidied(vertices, tidied.faces[:, ::-1].copy(), 0, numbers)
-    return tidied
+    numbers = np.where(used, np.cumsum(used) - 1, -1)
+    if used.all():
+        return vertices, np.array(faces, np.int32), numbers
+    return vertices[used], numbers[faces].astype(np.int32), numbers
 
 
-def _edges(faces: Integers) -> tuple[Array, Array]:
-    """For each side of each face, a key for its two ends, and whether it runs from the lower."""
-    start, end = faces.ravel().astype(np.int64), np.roll(faces, -1, axis=1).ravel()
-    return np.minimum(start, end) << 32 | np.maximum(start, end), start < end
-
-
-def _unmatched_edges(faces: Integers) -> Array:
-    keys, rising = _edges(faces)
-    up, down = np.sort(keys[rising]), np.sort(keys[~rising])
-    if np.array_equal(up, down):
-        return up[:0]
-    distinct, which = np.unique(keys, return_inverse=True)
-    return np.compress(np.bincount(which, 2 * rising - 1) != 0, distinct)
-
-
-def _merge_equal(vertices: Floats, _: Array) -> Integers:
-    firsts, numbers = weld(vertices)
-    return firsts[numbers]
-
-
-def _merge_near(vertices: Floats, unmatched: Array) -> Integers:
-    """Close the seams that rounding has opened. Only vertices on open edges move."""
-    from scipy.spatial import cKDTree
-
-    rim = np.unique(np.r_[unmatched >> 32, unmatched & 0xFFFFFFFF])
-    reach = _WELD_TOLERANCE * np.ptp(vertices[rim], axis=0).max()
-    near = cKDTree(vertices[rim]).query(vertices[rim], 8, distance_upper_bound=reach)[1]
-    found = near < len(rim)
-    groups = _groups(len(rim), np.nonzero(found)[0], near[found])
-    merged = np.arange(len(vertices))
-    merged[rim] = rim[np.unique(groups, return_index=True)[1]][groups]
-    return merged
-
-
-def _wound_alike(faces: Integers) -> Integers:
-    """Turn over the faces that disagree with most of their piece."""
-    keys, rising = _edges(faces)
-    order, count = np.argsort(keys), len(faces)
-    shared = keys[order[1:]] == keys[order[:-1]]
-    first, second = order[:-1][shared], order[1:][shared]
-    # Each face is two nodes, as it is and turned over; neighbours link the nodes that agree.
-    turn = count * (rising[first] == rising[second])
-    here, there = first // 3, second // 3
-    groups = _groups(
-        2 * count, np.r_[here, here + count], np.r_[there + turn, there + count - turn]
-    )
-    votes = np.bincount(groups[:count], minlength=2 * count) * 2 * count + np.arange(2 * count)
-    flip = votes[groups[count:]] > votes[groups[:count]]
-    return np.where(flip[:, None], faces[:, ::-1], faces)
-
-
-def _groups(count: int, first: Integers, second: Integers) -> Integers:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return np.asarray(connected_components(links, directed=False)[1])
+def _turned_over(faces: Integers, shell: Integers, chosen: Array) -> Integers:
+    return np.where(chosen[shell, None], faces[:, ::-1], faces) if chosen.any() else faces

@@ -12,6 +12,7 @@ from particles.model import Model
 from particles.model.options import MESH_KEYS
 from particles.model.text import RECIPE_FORMAT
 
+BACKSLASH_HINT = "; a backslash in double quotes starts an escape, so write paths with /"
 MODEL_KEYS = tuple(key.name for key in fields(Model))
 COMPONENT_KEYS = tuple(key.name for key in fields(Component))
 _SECTIONS = {
@@ -100,7 +101,7 @@ def _parse(text: str) -> dict[str, Any]:
         at = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(at[1]) - 1 if at else -1].strip()
         advice = "; put text in straight quotes, and write decimals with a point"
-        hint = advice if "=" in line else ""
+        hint = BACKSLASH_HINT if "\\" in line else advice if "=" in line else ""
         raise ParticlesError(
             f"it is not valid TOML: {str(error)[:200]}, in {shown(line)}{hint}"
         ) from None

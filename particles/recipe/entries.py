@@ -1,5 +1,6 @@
 """From the values in a recipe to the objects that a model takes."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from particles.maps.harmonics import Harmonics
 from particles.maps.raster import Raster, checked_grid
 from particles.maps.reading import read_map
 from particles.recipe import earth
-from particles.recipe.document import COMPONENT_KEYS, checked_table
+from particles.recipe.document import BACKSLASH_HINT, COMPONENT_KEYS, checked_table
 
 # Each kind of table is known by its first key.
 _KINDS = {
@@ -65,6 +66,8 @@ def _map_file(table: dict[str, Any], folder: Path) -> Raster:
     name, remedy = Path(table["file"]), "give the map with --dimension-map"
     found = [path for path in (folder / name, name, folder / name.name) if _is_file(path)]
     if not found:
+        if re.search(r"[\\\x00-\x1f]", table["file"]):  # "maps\new.png" holds a line break
+            raise ParticlesError(f"there is no map file {shown(table['file'])}{BACKSLASH_HINT}")
         raise ParticlesError(
             f"the recipe needs the map file {shown(table['file'])}, which it cannot embed; "
             f"put it beside the recipe or mesh, or {remedy}"

@@ -1,25 +1,56 @@
 """Values between the cells of an equirectangular grid."""
 
+from dataclasses import dataclass
+
 import numpy as np
+import scipy.fft
 
 from particles.runtime.arrays import Array, Floats
 from particles.sphere.sites import Sites
 
 
-def bilinear(grid: Array, sites: Sites) -> Floats:
-    """Interpolate between cell centres. The top row is north, and the left edge is at -180°.
+@dataclass(frozen=True, eq=False)
+class Graticule:
+    """Where a grid's values lie, in degrees: rows from the north, and columns eastwards."""
+
+    latitudes: Floats
+    longitudes: Floats
+
+
+def bilinear(grid: Array, sites: Sites, where: Graticule | None = None) -> Floats:
+    """Interpolate between cell centres, with north at the top and the left edge at -180°; or
+    between the places that `where` gives.
 
     Columns wrap around, and each pole takes the mean of its row: so no seam, and no pinch.
     """
     nlat, nlon = grid.shape
     poles = np.broadcast_to(grid[[0, -1]].mean(axis=1, keepdims=True), (2, nlon))
     padded = np.concatenate([poles[:1], grid, poles[1:]])
-    centres = np.r_[0, (np.arange(nlat) + 0.5) * np.pi / nlat, np.pi]
-    down = np.interp(sites.polar, centres, np.arange(nlat + 2))
-    across = (sites.azimuth / (2 * np.pi) + 0.5) * nlon + (nlon - 0.5)
+    if where is None:
+        rings = (np.arange(nlat) + 0.5) * np.pi / nlat
+        across = (sites.azimuth / (2 * np.pi) + 0.5) * nlon + (nlon - 0.5)
+    else:
+        rings, first = np.radians(90 - where.latitudes), where.longitudes[0]
+        east = (np.degrees(sites.azimuth) - first) % 360
+        across = np.interp(east, np.r_[where.longitudes - first, 360], np.arange(nlon + 1))
+    down = np.interp(sites.polar, np.r_[0, rings, np.pi], np.arange(nlat + 2))
     row, column = np.minimum(down.astype(int), nlat), across.astype(int)
     west, east, turn = column % nlon, (column + 1) % nlon, across - column
     upper, lower = (
         padded[r, west] + turn * (padded[r, east] - padded[r, west]) for r in (row, row + 1)
     )
     return np.asarray(upper + (down - row) * (lower - upper))
+
+
+def rings_between_nodes(grid: Floats) -> Floats:
+    """From rows that start and end on the poles, the rows halfway between them.
+
+    Each order is a periodic function along a whole meridian, so a Fourier shift is exact.
+    """
+    orders = scipy.fft.rfft(grid, axis=1)
+    far_side = orders[-2:0:-1] * (-1.0) ** np.arange(orders.shape[1])
+    waves = scipy.fft.fft(np.concatenate([orders, far_side]), axis=0)
+    shift = np.exp(1j * np.pi * scipy.fft.fftfreq(len(waves)))
+    shift[len(waves) // 2] = 0
+    halfway = scipy.fft.ifft(waves * shift[:, None], axis=0)[: len(grid) - 1]
+    return np.asarray(scipy.fft.irfft(halfway, grid.shape[1], axis=1))

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,10 @@ def test_two_balls_are_found_in_their_own_frame():
         for x, radius in ((0, 2), (5, 1))
     ]
     both, turn = trimesh.util.concatenate(balls), Rotation.random(random_state=0)
-    fitted = clump(Mesh(1e-6 * (turn.apply(np.array(both.vertices)) + 300), both.faces), spheres=2)
+    with pytest.warns(particles.ParticlesWarning, match="2 bodies"):
+        fitted = clump(
+            Mesh(1e-6 * (turn.apply(np.array(both.vertices)) + 300), both.faces), spheres=2
+        )
     np.testing.assert_allclose(1e6 * fitted.radii, [2, 1], atol=0.01)
     np.testing.assert_allclose(
         1e6 * fitted.centres - 300, turn.apply([[0, 0, 0], [5, 0, 0]]), atol=0.02
@@ -79,6 +83,7 @@ def test_every_format_holds_the_same_spheres(cli, rock):
     spheres, points = np.loadtxt("c.csv", delimiter=",", skiprows=1), pyvista.read("c.vtp")
     assert spheres[:, :3].min() > 9
     np.testing.assert_array_equal(np.loadtxt("c.liggghts"), spheres)
+    assert re.match(r"# .*textClumps.*discretization=20", Path("c.yade").read_text())
     np.testing.assert_array_equal(np.loadtxt("c.yade"), np.c_[spheres, np.ones(6)])
     np.testing.assert_allclose(np.c_[points.points, points["radius"]], spheres)
     cli("clump a.ply --spheres 6 --align -o aligned.csv")

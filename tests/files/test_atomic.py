@@ -117,3 +117,20 @@ def test_a_read_only_install_runs_and_a_read_only_folder_is_refused():
             locked.rglob("__pycache__")
         )
         assert refused.returncode == 2 and "read-only" in refused.stderr
+
+
+@pytest.mark.parametrize("older", [True, False])
+def test_a_rename_that_fails_brings_the_older_sidecar_back(older, rock, tmp_path, monkeypatch):
+    if older:
+        particles.Model().sample(1).mesh("icosphere:1").save(tmp_path / "a.stl")
+    before, rename = {path: path.read_bytes() for path in tmp_path.iterdir()}, Path.replace
+
+    def locked(self, target):
+        if target.name == "a.stl":
+            raise PermissionError(13, "in use by another program")
+        return rename(self, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(ParticlesError, match=r"a\.stl: in use"):
+        rock.save(tmp_path / "a.stl")
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -94,7 +94,8 @@ def test_glb_scene_is_placed_as_its_nodes_say(tmp_path):
         trimesh.creation.box(), transform=trimesh.transformations.translation_matrix([9, 0, 0])
     )
     scene.export(tmp_path / "a.glb")
-    found = particles.describe(particles.load(tmp_path / "a.glb"))
+    with pytest.warns(particles.ParticlesWarning, match="2 bodies"):
+        found = particles.describe(particles.load(tmp_path / "a.glb"))
     assert (found.volume, *found.centroid) == pytest.approx((3, 3, 0, 0))
 
 

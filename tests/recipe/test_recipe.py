@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -117,3 +119,9 @@ def test_each_kind_of_model_regenerates_from_its_mesh(model, tmp_path):
 
 def test_a_mesh_in_memory_gives_its_recipe(rock):
     np.testing.assert_array_equal(Recipe.load(rock).mesh().vertices, rock.vertices)
+
+
+@pytest.mark.parametrize("name", [r"C:\Users\me\map.png", r"maps\new.png", r"maps\\a.png"])
+def test_a_windows_path_gets_a_hint_about_backslashes(name, cli):
+    Path("a.toml").write_text(f'[model]\ndimension = {{ file = "{name}" }}')
+    assert cli("generate a.toml -o a.ply").refused("backslash")
