@@ -44,6 +44,10 @@ def read_cells(sheet: Sheet) -> Cells:
     rows = [sheet.rows[line] for line in lines]
     used = [column for row in rows for column, cell in enumerate(row) if cell]
     left, right = min(used), max(used) + 1
+    heading = sheet.rows.get(lines[0] - 1, [])
+    if all(heading[left + 1 : right + 1]) and len(heading) > right:  # a named column must be there
+        right += 1
+        rows = [row + [""] * (right - len(row)) for row in rows]
     rows = [row[left:right] for row in rows]
     if len(rows) > 2 and len(rows[0]) + 1 == len(rows[1]) and _labels(rows[0], sheet) is not None:
         rows[0] = ["", *rows[0]]  # R leaves out the corner
@@ -61,6 +65,8 @@ def read_cells(sheet: Sheet) -> Cells:
         across = across if across is not None and len(across) > 2 else None
         down = down if down is not None and (len(down) > 2 or down[0]) else None
         top, side = int(across is not None), int(down is not None)
+    if len(rows) == top or len(rows[0]) == side:
+        raise ParticlesError("the map is empty: it holds only labels")
     values = np.array([[sheet.number(cell) for cell in row[side:]] for row in rows[top:]], float)
     columns = np.arange(left + side, left + len(rows[0])) + 1
     cells = Cells(values, np.array(lines[top:]), columns, *_degrees(down, across, rows[0][0]))

@@ -63,6 +63,7 @@ def test_sizes_without_a_unit_are_millimetres_with_a_warning(text, tmp_path):
         ("mm,passing\n1,50\n2,40\n3,100", "line 3: 40% passes 2 mm"),
         ("mm,passing\n1,0\n2,50\n3,oops", "line 4: the amount is 'oops'"),
         ("mm,passing\n1,0\nn/a,n/a\n3,50\n4,100", "line 3: the size is 'n/a'"),
+        ("mm,passing\n4,100\n<b>2</b>,50\n1,0", "line 3: the size is"),
         ("Size (?m),passing\n1,0\n2,100", "unit '\\?m'"),
         ("Size (phi),passing\n1,0\n2,100", "unit 'phi'"),
         ("Mesh,passing\n10,100\n20,50", "unit 'mesh'"),

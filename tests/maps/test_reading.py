@@ -80,6 +80,8 @@ def test_csv_reads_however_it_was_saved(content, tmp_path):
     [
         ("", "empty"),
         ("just,words\n", "empty"),
+        (",10°,20°,30°\n", "(empty|hole)"),
+        ("a,b,c\n2.1,2.2,\n2.3,2.4,\n", "hole at line 2, column 3"),
         ("2.1,2.2\n2.3\n", "ragged: line 2 has 1 values, but line 1 has 2"),
         ("2.1,2.2\n2.3,2.4,2.5\n", "ragged: line 2 has 3"),
         ("Title\n2.1,2.2\n2.3,3.5\n", "line 3, column 2 is 3.5, which is out of range"),

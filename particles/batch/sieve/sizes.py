@@ -108,7 +108,9 @@ def size_in(cell: str, sheet: Sheet, unit: str | None, *, named: bool) -> tuple[
 
 
 def _parts(cell: str) -> list[str]:
-    return [part.strip() for part in re.split(r"[()\[\]]", cell.lower()) if part.strip()] or [""]
+    """The cell, or what stands before its brackets and in them."""
+    found = re.fullmatch(r"([^(\[]+)[(\[]([^(\[]+)[)\]]", cell.lower())
+    return [part.strip() for part in (found.groups() if found else [cell.lower()])]
 
 
 def _spelt_out(cell: str) -> str:

@@ -15,7 +15,7 @@ RETAINED_WORDS = re.compile(
     r"|refus|retenid|retid|trattenut|residu"
 )
 _PAN = re.compile(
-    r"(?:<|minus |passing |-\s*(?:#|no)).*|(?:bottom |base )?pan\b.*|pfanne|schale|fond[o]?|fundo"
+    r"(?:<|minus|passing|-(?= *[#n])) *(?:#|no\.?)? *[\d.,]+ *[^\W\d]*|(?:bottom |base )?pan\b.*|pfanne|schale|fond[o]?|fundo"
     r"|receiver|bottom|base|rest|auffang.*"
 )
 _TOTAL = re.compile(r"(?:total|sum+e?|σ|gesamt)\b.*")
@@ -139,11 +139,13 @@ def _without_footers(table: Table, counts: dict[int, int]) -> Table:
     )
     for at, row in table.rows.items():
         labels = [cell.lower() for cell in row if cell]
-        if any(map(_PAN.fullmatch, labels[:2])):
-            pan, ended = pan or row, ended or len(sieves) > 1
+        if any(map(_PAN.fullmatch, labels[:2])) or "pan" in labels:
+            if pan:
+                raise ParticlesError(f"{table.line} {at}: a second row stands for the pan")
+            pan, ended = row, ended or bool(sieves)
         elif _TOTAL.fullmatch(labels[0]):
             total, ended = total or row, True
-        elif _FOOTER.fullmatch(labels[0]):
+        elif any(map(_FOOTER.fullmatch, labels if ended else labels[:1])):
             ended = ended or bool(sieves)
         elif not ended and at <= last and (counts[at] or len(labels) > 1):
             sieves[at] = row
