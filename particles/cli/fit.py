@@ -1,13 +1,30 @@
-"""Fit a recipe to a scan, or to the population of several."""
+"""Fit a recipe to scans of real grains, to a table of their descriptors, or to a few figures."""
+
+from __future__ import annotations
 
 import argparse
+from typing import TYPE_CHECKING
 
 from particles.cli import inputs, options
 from particles.cli.report import print_table
 
+if TYPE_CHECKING:
+    from particles.fitting.outcome import Outcome
+    from particles.runtime.arrays import Floats
+
+_FIGURES = {
+    "elongation": "intermediate over long axis",
+    "flatness": "short over intermediate axis",
+    "sphericity": "area of the ball of equal volume, over the grain's",
+    "convexity": "volume over that of the convex hull",
+    "roundness": "Wadell's: about 0.3 if angular, 0.7 if well rounded",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scans", nargs="+", metavar="MESH", help="closed, star-shaped meshes")
+    parser.add_argument(
+        "scans", nargs="*", metavar="FILE", help="closed, star-shaped meshes; or one CSV table"
+    )
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the .toml recipe")
     parser.add_argument(
         "--keep-shape",
@@ -19,32 +36,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--dimension", type=float, metavar="D", help="impose this dimension on the fine degrees"
     )
     options.add_threads_argument(parser)
+    figures = parser.add_argument_group("figures of a typical grain, from 0 to 1")
+    for name, meaning in _FIGURES.items():
+        figures.add_argument(f"--{name}", type=float, metavar=name[0].upper(), help=meaning)
 
 
 def run(args: argparse.Namespace) -> None:
     from particles.files.suffixes import checked_output
-    from particles.fitting.fit import fit
-    from particles.maps.raster import Raster
+    from particles.fitting.fit import fitted
 
     checked_output(args.output, [".toml"])
-    settings = {"keep_shape": args.keep_shape, "dimension": args.dimension, "threads": args.threads}
-    recipe = fit(inputs.expanded(args.scans), **settings)
-    recipe.save(args.output)
-    model = recipe.model
+    figures = {name: getattr(args, name) for name in _FIGURES}
+    scans = inputs.expanded(args.scans)
+    outcome = fitted(scans, args.keep_shape, args.dimension, figures, args.threads)
+    outcome.recipe.save(args.output)
+    rows = {"wrote": args.output, **_model_rows(outcome)}
+    if args.keep_shape is not None:
+        rows["shape"] = f"the scan's, to degree {args.keep_shape}"
+    for name, asked in outcome.asked.items():
+        rows[name] = f"asked {_summary(asked)}, reached {_summary(outcome.reached[name])}"
+    print_table(rows)
+
+
+def _model_rows(outcome: Outcome) -> dict[str, str]:
+    from particles.maps.raster import Raster
+
+    model = outcome.recipe.model
     dimension = str(model.dimension or "2 (smooth)")
     if isinstance(model.dimension, Raster):
-        dimension = (
-            f"a map, from {model.dimension.grid.min():.2f} to {model.dimension.grid.max():.2f}"
-        )
-    shape = " : ".join(f"{axis:.3g}" for axis in model.axes)
-    print_table(
-        {
-            "wrote": args.output,
-            "radius": f"{model.radius:g}",
-            "shape": shape
-            if args.keep_shape is None
-            else f"the scan's, to degree {args.keep_shape}",
-            "dimension": dimension,
-            "grid": recipe.grid,
-        }
-    )
+        values = model.dimension.grid
+        dimension = f"a map, from {values.min():.2f} to {values.max():.2f}"
+    return {"radius": f"{model.radius:g}", "dimension": dimension, "grid": str(outcome.recipe.grid)}
+
+
+def _summary(values: Floats) -> str:
+    """The median, and the std if there is one."""
+    import numpy as np
+
+    return f"{np.median(values):.3f}" + (f" ± {values.std():.3f}" if np.ptp(values) else "")

@@ -11,6 +11,9 @@ from particles.cli import inputs, options
 from particles.cli.report import print_json, print_table
 from particles.errors import ParticlesError
 
+# These are last in JSON and CSV, whose columns keep their places.
+_SHOWN_AFTER = {"roundness": "convexity", "bodies": "watertight", "cavities": "bodies"}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("meshes", nargs="+", metavar="MESH", help="one or more mesh files")
@@ -124,7 +127,10 @@ def _readable(result: dict[str, Any]) -> dict[str, str]:
         return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
     reasons, notes = result.pop("reasons"), result.pop("notes")
-    rows = {key: text(value) for key, value in result.items()}
+    order = [key for key in result if key not in _SHOWN_AFTER]
+    for key, before in _SHOWN_AFTER.items():
+        order.insert(order.index(before) + 1, key)
+    rows = {key: text(result[key]) for key in order}
     if result["principal_axes"]:
         axes = tuple(
             tuple(round(part, 3) + 0.0 for part in axis) for axis in result["principal_axes"]

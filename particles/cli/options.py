@@ -11,13 +11,23 @@ def number_or_text(text: str) -> float | str:
         return text
 
 
+def count_or_text(text: str) -> int | float | str:
+    try:
+        return int(text)
+    except ValueError:
+        return number_or_text(text)
+
+
 def _degrees(text: str) -> str | list[float]:
     return [float(part) for part in text.split(",")] if "," in text else text
 
 
 _MAP: dict[str, Any] = {"type": number_or_text}
+_COUNT: dict[str, Any] = {"type": count_or_text, "metavar": "N"}
+_RATIOS: dict[str, Any] = {**_MAP, "nargs": 3, "metavar": ("A", "B", "C")}
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _ALIGN = "move to the centroid and the principal axes"
+_SCATTER = "Any number of a model can differ from seed to seed, as in --facets 'uniform(8, 14)'."
 _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
     "roughness": {
         "dimension": {
@@ -38,17 +48,16 @@ _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "nu": {**_MAP, "help": "3 minus the dimension; above 1 for ever smoother surfaces"},
         "std": {**_MAP, "metavar": "S", "help": "std of the radius: a length, or a share like 8%%"},
         "tau2": {**_MAP, "metavar": "T", "help": "larger values weaken the broadest lumps"},
-        "min_degree": {"type": int, "metavar": "N", "help": "lowest harmonic degree"},
-        "max_degree": {"type": int, "metavar": "N", "help": "highest degree (default: the grid's)"},
+        "min_degree": {**_COUNT, "help": "lowest harmonic degree"},
+        "max_degree": {**_COUNT, "help": "highest degree (default: the grid's)"},
     },
     "shape": {
         "radius": {**_MAP, "metavar": "R", "help": "mean radius"},
-        "axes": {
-            **_MAP,
-            "nargs": 3,
-            "metavar": ("A", "B", "C"),
-            "help": "ratios of the mean ellipsoid",
-        },
+        "stretch": {**_RATIOS, "help": "proportions along x, y and z, with even roughness"},
+        "facets": {**_COUNT, "help": "planes that cut the faces of a broken stone: try 12"},
+        "sharpness": {**_MAP, "metavar": "S", "help": "of their edges: 5 worn, 40 freshly crushed"},
+        "craters": {**_COUNT, "help": "impact craters: try 300"},
+        "axes": {**_RATIOS, "help": "ratios of a mean ellipsoid under the field"},
         "clip": {**_MAP, "metavar": "C", "help": "smallest radius: a length or a percentage"},
         "skew": {**_MAP, "metavar": "G", "help": "spikes if positive, pits if negative"},
         "tails": {**_MAP, "metavar": "H", "help": "both spikes and pits, up to 0.45"},
@@ -64,7 +73,7 @@ _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
     "time": {
         "t": {"type": float, "help": "the moment to make, from 0 (default) to 1"},
         "correlation_time": {
-            "type": float,
+            **_MAP,
             "metavar": "T",
             "help": "let the shape drift, forgetting itself in about this time",
         },
@@ -93,7 +102,7 @@ def add_recipe_arguments(parser: argparse.ArgumentParser, *, any_mesh: bool = Fa
         help=f"a preset (default: rock), a TOML recipe, or {mesh}; flags override it",
     )
     for title, flags in _RECIPE_FLAGS.items():
-        group = parser.add_argument_group(title)
+        group = parser.add_argument_group(title, _SCATTER if title == "shape" else None)
         for name, settings in flags.items():
             group.add_argument("--" + name.replace("_", "-"), **settings)
 

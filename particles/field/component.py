@@ -58,14 +58,14 @@ class Component:
     spectrum: SpectrumLike | None = None
     std: MapLike | None = None
     tau2: MapLike | None = None
-    min_degree: int | None = None
+    min_degree: int | str | None = None
 
     def __post_init__(self) -> None:
         given = [key for key in ("dimension", "nu", "spectrum") if getattr(self, key) is not None]
         if len(given) != 1:
             found = " and ".join(given) or "none"
             raise ParticlesError(f"give one of dimension, nu and spectrum, not {found}")
-        if self.min_degree is not None:
+        if not isinstance(self.min_degree, str | None):
             degree = integer("min_degree", self.min_degree, 0, MAX_DEGREE)
             object.__setattr__(self, "min_degree", degree)
         if isinstance(self.spectrum, Map):
@@ -77,7 +77,7 @@ class Component:
 def lowest_degree(component: Component) -> int:
     """The paper sets the Matérn b_0 to zero. A user's own sequence is taken whole."""
     default = int(MATERN_DEFAULTS["min_degree"]) if component.spectrum is None else 0
-    return default if component.min_degree is None else component.min_degree
+    return default if component.min_degree is None else int(component.min_degree)
 
 
 def highest_degree(component: Component) -> int:

@@ -13,14 +13,30 @@ from particles.sphere.sites import Sites
 MAX_ASPECT = 1000
 
 
-def checked_axes(axes: Any) -> tuple[float, float, float]:
-    axes = axes.tolist() if isinstance(axes, np.ndarray) else axes
-    if not isinstance(axes, list | tuple) or len(axes) != 3:
-        raise ParticlesError(f"axes must be three numbers, not {shown(axes)}")
-    a, b, c = (positive("each of the axes", axis) for axis in axes)
+def checked_axes(axes: Any, name: str = "axes") -> tuple[float, float, float]:
+    a, b, c = (positive(f"each of the {name}", axis) for axis in three(name, axes))
     if max(a, b, c) > MAX_ASPECT * min(a, b, c):
-        raise ParticlesError(f"the axes differ by more than the limit of {MAX_ASPECT} to 1")
+        raise ParticlesError(f"the {name} differ by more than the limit of {MAX_ASPECT} to 1")
     return a, b, c
+
+
+def three(name: str, values: Any) -> tuple[Any, ...]:
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    if not isinstance(values, list | tuple) or len(values) != 3:
+        raise ParticlesError(f"{name} must be three numbers, not {shown(values)}")
+    return tuple(values)
+
+
+def unit_volume(ratios: Sequence[float]) -> Floats:
+    """The semi-axes in these ratios that keep the unit sphere's volume."""
+    return np.asarray(np.divide(ratios, math.prod(ratio ** (1 / 3) for ratio in ratios)))
+
+
+def evening(stretch: Floats, sites: Sites) -> Floats:
+    """min(A) · |A⁻¹ x|: the factor on a field that gives it one height along every normal, once
+    the sphere has been stretched by A."""
+    a, b, c = (stretch.min() / stretch) ** 2
+    return np.asarray(np.sqrt(b + (c - b) * sites.z**2 + (a - b) * sites.x**2))
 
 
 def ellipsoid(axes: Sequence[float], sites: Sites) -> Floats:

@@ -17,11 +17,12 @@ from particles.sphere.table import Table
 
 @dataclass(frozen=True, eq=False)
 class Radial:
-    """Z = mean + Σ layers, where `base` is the mean without its relief."""
+    """Z = mean + gain · Σ layers, where `base` is the mean without its relief and craters."""
 
     scope: Scope
     base: Floats
     mean: Floats
+    gain: Floats | None
     layers: Sequence[Layer]
     skew: float
     tails: float
@@ -47,6 +48,8 @@ class Radial:
 
             noise, mean = radii[rows], part(self.mean)
             stds = [part(layer.std) for layer in self.layers]
+            if self.gain is not None:
+                stds = [std * part(self.gain) for std in stds]
             np.multiply(fields[0][rows], stds[0], out=noise)
             for std, field in zip(stds[1:], fields[1:], strict=True):
                 noise += std * field[rows]
@@ -90,4 +93,6 @@ def covariance(first: Radial, second: Radial, degree: int, *, tail: bool) -> Flo
         products = here.spectrum.amplitudes(degree) * there.spectrum.amplitudes(degree)
         correlation = (products * polynomials).sum(axis=-1)
         result += here.std * there.std * np.where(same & tail, 1, correlation)
+    for end in (first, second):
+        result *= 1 if end.gain is None else end.gain
     return result

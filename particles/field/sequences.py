@@ -114,7 +114,7 @@ class Adaptive(Spectrum):
         n = np.maximum(degrees, self.min_degree).astype(np.float64)[:, None]
         shape = (len(n), *scope.sites.shape)
         if isinstance(self.source, str):
-            terms = np.broadcast_to(self._formula(scope, n=n), shape)
+            terms = np.broadcast_to(self._formula(scope.within("spectrum"), n=n), shape)
         else:
             terms = call("spectrum", self.source, scope, n, scope.sites.xyz, shape=shape)
         valid = (terms >= 0) & (terms < 1e200)

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
@@ -56,7 +57,7 @@ def evaluate(name: str, source: MapLike, scope: Scope, *, radius: float | None =
     percent = False
     if isinstance(source, str):
         percent = source.rstrip().endswith("%")
-        values = _in_parts(parse(source.rstrip().removesuffix("%")), scope)
+        values = _in_parts(parse(source.rstrip().removesuffix("%")), scope.within(name))
     elif isinstance(source, Map):
         percent, values = source.percent, source.values(scope)
     elif callable(source):
@@ -115,6 +116,13 @@ def uses_time(source: object) -> bool:
         return callable(source) and "t" in inspect.signature(source).parameters
     except ValueError:  # some built-in functions have no signature
         return False
+
+
+def scatters(source: object) -> bool:
+    """Whether an option, or one of its parts, draws a number from the seed."""
+    if isinstance(source, tuple):
+        return any(scatters(part) for part in source if isinstance(part, str))
+    return isinstance(source, str) and bool(re.search("uniform|normal", source, re.I))
 
 
 def _collapsed(values: Floats) -> Floats:

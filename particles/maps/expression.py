@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from particles.errors import ParticlesError, shown, suggestion
-from particles.maps import regions
+from particles.maps import regions, scatter
 from particles.maps.scope import Scope
 from particles.runtime.arrays import Floats
 
@@ -37,6 +37,7 @@ _REGIONS: dict[str, Callable[..., Any]] = {
     region.__name__: region
     for region in (regions.distance, regions.cap, regions.band, regions.bump, regions.patches)
 }
+_DRAWS: dict[str, Callable[..., Any]] = {"uniform": scatter.uniform, "normal": scatter.normal}
 _CONSTANTS = {"pi": np.pi, "e": np.e}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -68,6 +69,7 @@ class Expression:
         self.text, self._variables = text, variables
         self.names: set[str] = set()
         """The variables and regions that the formula uses."""
+        self._draws = 0
         if len(text) > MAX_LENGTH:
             self._refuse(f"it is longer than the limit of {MAX_LENGTH} characters")
         source = " ".join(text.lower().replace("^", "**").replace("−", "-").split())
@@ -136,9 +138,10 @@ class Expression:
 
     def _call(self, name: str, args: list[ast.expr], depth: int) -> _Term:
         known = _FUNCTIONS | (_REGIONS if "lat" in self._variables else {})
+        known |= {} if "d" in self._variables else _DRAWS  # a covariance has no seed
         if name not in known:
             self._refuse(f"unknown function {shown(name)}: {suggestion(name, known)}")
-        function, regional = known[name], name in _REGIONS
+        function, regional = known[name], name in _REGIONS or name in _DRAWS
         if isinstance(function, np.ufunc):
             # One more argument would be taken as the array to overwrite.
             if len(args) != function.nin:
@@ -152,8 +155,14 @@ class Expression:
                 self._refuse(f"call it as {name}({usage})")
         if not regional:
             return self._apply(function, args, depth)
-        self.names.add(name)
         terms = [self._compile(arg, depth + 1) for arg in args]
+        if name in _REGIONS:
+            self.names.add(name)
+        elif len(args) == 2:  # with no index, a draw is known by its option and its place in it
+            place, self._draws = self._draws, self._draws + 1
+            return lambda scope, extra: function(
+                scope, *(term(scope, extra) for term in terms), f"{scope.option}/{place}"
+            )
         return lambda scope, extra: function(scope, *(term(scope, extra) for term in terms))
 
     def _apply(self, function: Callable[..., Any], nodes: list[ast.expr], depth: int) -> _Term:

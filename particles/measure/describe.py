@@ -7,7 +7,8 @@ import numpy as np
 
 from particles.errors import counted, number, warn
 from particles.measure import shape
-from particles.measure.local import MAX_WINDOW, MIN_WINDOW, local_fit
+from particles.measure.local import MAX_WINDOW, MIN_WINDOW
+from particles.measure.roundness import roundness
 from particles.measure.survey import Survey
 from particles.mesh import MEASURED_DIMENSION, Mesh
 from particles.sphere.equirectangular import bilinear
@@ -32,6 +33,9 @@ class Description:
         The volume over that of the convex hull.
     elongation, flatness
         Zingg's ratios I / L and S / I, which are 1 for an equant grain.
+    roundness
+        Wadell's: the mean radius of the corners over that of the largest inner ball, with curvature
+        taken over a fifth of the equivalent radius.
     roughness
         The RMS radial distance from the ellipsoid of like inertia and volume.
     star_shaped, star_centre, inward_area
@@ -70,6 +74,7 @@ class Description:
     notes: tuple[str, ...] = ()
     bodies: int | None = None
     cavities: int | None = None
+    roundness: float | None = None
 
 
 def describe(mesh: Mesh, *, threads: int | None = None) -> Description:
@@ -99,6 +104,8 @@ def description(survey: Survey) -> Description:
     if not body.no_solid:
         found |= _solid(survey)
         notes += _remarks_on_shape(survey)
+        if (outside := body.outside).bodies == 1:
+            found["roundness"] = roundness(outside.vertices, outside.faces, outside.mass)
     if not survey.no_radii:
         outside = body.outside
         found["roughness"] = shape.roughness(outside.vertices, outside.faces, outside.mass)
@@ -164,7 +171,7 @@ def _remarks(survey: Survey) -> list[str]:
     law, resolved = survey.law, survey.scan.degree
     if law is None or law.nu - 3 * law.error > 1:
         return ["smooth: no range of scales is rough, beyond rounding or white noise"]
-    remarks = []
+    remarks = ["the dimension is that between the edges and pits"] if survey.between_edges else []
     if law.degrees[1] < resolved:
         remarks.append(
             f"the power law ends at degree {law.degrees[1]}, though the mesh resolves {resolved}, "
@@ -180,7 +187,7 @@ def mapped(survey: Survey, window: float) -> Mesh:
     law, numbers = survey.law, survey.body.numbers
     values, error = np.full(len(survey.body.vertices), 2.0), 0.0
     if law and law.nu - 3 * law.error < 1.5:
-        fit = local_fit(survey.scan, law, window)
+        fit = survey.local_fit(window)
         values, error = np.clip(3 - bilinear(fit.nu, survey.scan.sites), 2, 2.999), fit.error
     # A vertex that no face of the outer surface uses has no dimension.
     outer = np.zeros(len(values), bool)

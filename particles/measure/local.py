@@ -33,9 +33,8 @@ class LocalFit:
 def local_fit(scan: RadialScan, law: PowerLaw, window: float) -> LocalFit:
     """`window` is a radius in degrees. Slopes are found relative to the whole surface's fit."""
     radius, top = np.radians(window), law.degrees[1]
-    if (
-        law.bend == "floor" and law.strength > 0.5
-    ):  # the floor's height may differ from place to place
+    # The floor's height may differ from place to place.
+    if law.bend == "floor" and law.strength > 0.5:
         top = int(top * (0.5 / law.strength) ** (1 / (2 * law.nu + 2)))
     n = np.arange(top + 1.0)
     bands = _band_shares(top, max(law.degrees[0], 2 * np.pi / radius))
@@ -46,7 +45,33 @@ def local_fit(scan: RadialScan, law: PowerLaw, window: float) -> LocalFit:
     weights = modes / modes.sum()
     centred = logs - weights @ logs
     slope = weights * centred / (weights @ centred**2)
-    error = float(np.sqrt(slope @ covariance @ slope / _effective_share(radius)) / 2)
+    error = float(np.sqrt(slope @ covariance @ slope / effective_share(radius)) / 2)
+    check_window(window, error)
+
+    gains = np.sqrt(bands * (2 * n + 1) / modes[:, None] / law.curve(n))
+    energies, blur = cell_energies(scan, gains, int(np.ceil(8 * 180 / window)))
+    # Energy differs a hundredfold between rough and smooth places. Dividing by its local level
+    # first keeps a rough place from drowning out the rest of the window.
+    small = min(radius, max(radius / 3, np.sqrt(_FEWEST_MODES / 0.1875 / modes.sum())))
+    excess_blur = smoothed(blur, small) - ring_weights(len(blur)) @ blur.mean(axis=1)
+    energies *= np.exp(np.minimum(np.exp(2 * logs)[:, None, None] * excess_blur / 2, 1))
+    level = np.maximum(smoothed(np.einsum("b,bij->ij", weights, energies), small), _SILENT / 10)
+    shares = np.log(np.maximum(smoothed(energies / level, radius), 1e-30))
+    # Undo the bias of a noisy divisor, and that of the logarithm.
+    bias = (
+        covariance
+        @ weights
+        / effective_share(small)
+        * (1 - effective_share(small) / effective_share(radius))
+    )
+    bias += np.diag(covariance) / effective_share(radius) / 2
+    nu = law.nu - np.einsum("b,bij->ij", slope, shares + bias[:, None, None]) / 2
+    nu[level < _SILENT] = np.maximum(nu[level < _SILENT], 1)
+    nu, level = (np.roll(grid, len(grid), axis=1) for grid in (nu, level))
+    return LocalFit(nu, level, float(np.exp(weights @ logs)), error)
+
+
+def check_window(window: float, error: float) -> None:
     if error > _WORST_ERROR:
         needed = window * error / _WORST_ERROR
         remedy = (
@@ -56,28 +81,6 @@ def local_fit(scan: RadialScan, law: PowerLaw, window: float) -> LocalFit:
             f"the mesh is too coarse for a window of {window:g}°, where the error would be "
             f"{error:.2f}; use {remedy}"
         )
-
-    gains = np.sqrt(bands * (2 * n + 1) / modes[:, None] / law.curve(n))
-    energies, blur = _cell_energies(scan, gains, int(np.ceil(8 * 180 / window)))
-    # Energy differs a hundredfold between rough and smooth places. Dividing by its local level
-    # first keeps a rough place from drowning out the rest of the window.
-    small = min(radius, max(radius / 3, np.sqrt(_FEWEST_MODES / 0.1875 / modes.sum())))
-    excess_blur = _smoothed(blur, small) - ring_weights(len(blur)) @ blur.mean(axis=1)
-    energies *= np.exp(np.minimum(np.exp(2 * logs)[:, None, None] * excess_blur / 2, 1))
-    level = np.maximum(_smoothed(np.einsum("b,bij->ij", weights, energies), small), _SILENT / 10)
-    shares = np.log(np.maximum(_smoothed(energies / level, radius), 1e-30))
-    # Undo the bias of a noisy divisor, and that of the logarithm.
-    bias = (
-        covariance
-        @ weights
-        / _effective_share(small)
-        * (1 - _effective_share(small) / _effective_share(radius))
-    )
-    bias += np.diag(covariance) / _effective_share(radius) / 2
-    nu = law.nu - np.einsum("b,bij->ij", slope, shares + bias[:, None, None]) / 2
-    nu[level < _SILENT] = np.maximum(nu[level < _SILENT], 1)
-    nu, level = (np.roll(grid, len(grid), axis=1) for grid in (nu, level))
-    return LocalFit(nu, level, float(np.exp(weights @ logs)), error)
 
 
 def _band_shares(top: int, lowest: float) -> Floats:
@@ -90,7 +93,7 @@ def _band_shares(top: int, lowest: float) -> Floats:
     return np.asarray(np.sin(np.pi / 2 * hats) ** 2)
 
 
-def _cell_energies(scan: RadialScan, gains: Floats, cells: int) -> tuple[Floats, Floats]:
+def cell_energies(scan: RadialScan, gains: Floats, cells: int) -> tuple[Floats, Floats]:
     """Each filtered field's mean square, and the mesh's blur, in `cells` by 2·`cells` cells."""
     side = int(np.ceil(1.2 * gains.shape[1] / cells))
     nlat = cells * side
@@ -109,12 +112,12 @@ def _cell_energies(scan: RadialScan, gains: Floats, cells: int) -> tuple[Floats,
     return energies, by_cell(scan.blur[scan.hits.face[np.ix_(rows, columns)]])
 
 
-def _effective_share(radius: float) -> float:
+def effective_share(radius: float) -> float:
     """(∫K)² / ∫K² of the window, as a share of the sphere."""
     return float(0.75 * (1 - np.cos(radius)) / 2)
 
 
-def _smoothed(grids: Floats, radius: float) -> Floats:
+def smoothed(grids: Floats, radius: float) -> Floats:
     """The mean under Epanechnikov's window, by an FFT along each pair of rings."""
     nlat, nlon = grids.shape[-2:]
     polar, turns = ring_angles(nlat), np.cos(np.arange(nlon) * (2 * np.pi / nlon))

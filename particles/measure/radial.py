@@ -69,12 +69,13 @@ def power(table: Table) -> Floats:
 
 
 def scan_radii(
-    vertices: Floats, faces: Integers, centre: Floats, threads: int | None
+    vertices: Floats, faces: Integers, centre: Floats, frame: Floats, threads: int | None
 ) -> RadialScan:
-    offsets = vertices - centre
+    """`frame` is a linear map that is applied about the centre first."""
+    offsets = np.einsum("vi,ij->vj", vertices - centre, frame)
     lengths = np.maximum(np.sqrt(np.einsum("vi,vi->v", offsets, offsets)), 1e-300)
     sites, unit = FreeSites(offsets / lengths[:, None]), float(lengths.mean())
-    radii, (blur, mean_blur) = lengths / unit, _blur(sites.xyz, faces)
+    radii, (blur, mean_blur) = lengths / unit, face_blur(sites.xyz, faces)
     degree = int(np.clip(_REACH / np.sqrt(mean_blur), 2, MAX_ANALYSED_DEGREE))
     nlat = scipy.fft.next_fast_len(max(2 * degree, 128), real=True)
     hits = cast_rays(sites, radii, faces, ring_angles(nlat), 2 * nlat, threads)
@@ -94,11 +95,12 @@ def scan_radii(
     spill = power(Table(table.values - first.values, degree)) / transfer**2
     spill[: cut + 1] = spill[cut + 1 : 2 * cut + 1].mean() * n[: cut + 1] / cut
     transfer[: cut + 1] *= 2 - transfer[: cut + 1]
-    floor = spill + (_ROUNDING * np.abs(vertices).max() / unit) ** 2 * 2 * n / len(vertices)
+    rounding = _ROUNDING * np.abs(vertices).max() * np.linalg.norm(frame, 2) / unit
+    floor = spill + rounding**2 * 2 * n / len(vertices)
     return RadialScan(sites, radii, unit, hits, blur, table, transfer, irregularity, floor, threads)
 
 
-def _blur(points: Floats, faces: Integers) -> tuple[Floats, float]:
+def face_blur(points: Floats, faces: Integers) -> tuple[Floats, float]:
     """Each face's Σ edge² / 12, and the mean of that over the sphere."""
     blur, weighted, whole = np.empty(len(faces)), 0.0, 0.0
     for part in spans(len(faces), 2**14):

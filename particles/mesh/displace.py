@@ -9,13 +9,21 @@ from particles.sphere.grids import Grid
 
 
 def displace(
-    grid: Grid, radii: Floats, dimension: Floats, clip: float, extra: dict[str, Array], recipe: str
+    grid: Grid,
+    radii: Floats,
+    dimension: Floats,
+    clip: float,
+    stretch: Floats | None,
+    extra: dict[str, Array],
+    recipe: str,
 ) -> Mesh:
-    """The surface max(clip, radii) · x. Clipped vertices lie on a sphere, so they are smooth."""
+    """The surface stretch · max(clip, radii) · x. Clipped vertices lie on a smooth one."""
     clipped = radii < clip
     labels = dimension.astype(np.float32)
     labels[clipped] = 2
     vertices = grid.directions * np.maximum(radii, clip)[:, None]
+    if stretch is not None:
+        vertices *= stretch
     share = _share_of_sphere(grid, clipped) if clipped.any() else 0.0
     return Mesh(vertices, grid.faces, {DIMENSION: labels, **extra}, recipe=recipe, clipped=share)
 

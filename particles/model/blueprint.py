@@ -1,37 +1,50 @@
-"""A model with its defaults filled in, ready to be evaluated."""
+"""What a model comes to for one seed: its defaults filled in, and its scatter drawn."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from particles.errors import ParticlesError, number, positive, shown
-from particles.field.component import Component, layer
-from particles.field.mean import ellipsoid
+from particles.errors import ParticlesError, integer, number, positive, shown
+from particles.field.component import Component, layer, lowest_degree
+from particles.field.craters import Craters
+from particles.field.facets import DEFAULT_SHARPNESS, Facets
+from particles.field.mean import ellipsoid, evening, unit_volume
 from particles.field.radial import Radial
-from particles.maps.evaluate import evaluate, uses_time
+from particles.maps.evaluate import evaluate, scatters, uses_time
 from particles.maps.scope import Scope
-from particles.sphere.sites import RingSites
+from particles.model import numbers
+from particles.runtime.arrays import Floats
+from particles.sphere.limits import MAX_DEGREE
+from particles.sphere.sites import FreeSites, RingSites, Sites
 
 if TYPE_CHECKING:
     from particles.model.model import Model
 
 DEFAULT_DIMENSION = 2.3
-MAX_LENGTH = 1e20
 
 # Every 2°, with the poles and the equator: maps are checked here before they meet a grid.
 _PROBE = RingSites(91, 180)
+_MIXED_EXTREMES = 12
 
 
 class Blueprint:
-    """What `Model` checks and `Particle` builds from."""
+    """What `Model` checks and `Particle` builds from. `extreme` is as in `Scope`."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, seed: int = 0, extreme: float | None = None) -> None:
+        self.model, self._scope = model, Scope(_PROBE, seed, extreme=extreme)
+        self.numbers: dict[str, Any] = {
+            name: numbers.value(name, getattr(model, name), self._scope) for name in numbers.NUMBERS
+        }
+        self.radius: float = self.numbers["radius"]
+        self.stretch: Floats | None = None
+        """The factors along x, y and z, unless they are all 1."""
+        if len(set(self.numbers["stretch"])) > 1:
+            self.stretch = unit_volume(self.numbers["stretch"])
 
     @cached_property
     def components(self) -> tuple[Component, ...]:
@@ -40,34 +53,103 @@ class Blueprint:
         own = {key: getattr(model, key) for key in ("dimension", "nu", "spectrum")}
         if any(value is not None for value in own.values()):
             parts.insert(0, Component(**own))
-        shared = ("std", "tau2", "min_degree")
-        return tuple(
-            replace(part, **{k: getattr(model, k) for k in shared if getattr(part, k) is None})
-            for part in parts or [Component(dimension=DEFAULT_DIMENSION)]
-        )
+        shared = {"std": model.std, "tau2": model.tau2, "min_degree": self.numbers["min_degree"]}
+        completed = []
+        for index, part in enumerate(parts or [Component(dimension=DEFAULT_DIMENSION)]):
+            lowest = numbers.value("min_degree", part.min_degree, self._scope.within(str(index)))
+            given = {"std": part.std, "tau2": part.tau2, "min_degree": lowest}
+            completed.append(
+                replace(part, **shared | {k: v for k, v in given.items() if v is not None})
+            )
+        return tuple(completed)
 
     @cached_property
     def clip(self) -> float:
         given = self.model.clip
-        values = evaluate("clip", given, Scope(_PROBE), radius=self.model.radius)
+        values = evaluate("clip", given, self._scope, radius=self.radius)
         if values.ndim or uses_time(given):
             raise ParticlesError(f"clip must be one length, not {shown(given)}")
-        return number("clip", float(values), high=100 * MAX_LENGTH)
+        return number("clip", float(values), high=100 * numbers.MAX_LENGTH)
 
-    def radial(self, scope: Scope) -> Radial:
-        model = self.model
-        base = np.asarray(model.radius * ellipsoid(model.axes, scope.sites))
-        if model.mean is not None:
-            base = base * evaluate("mean", model.mean, scope)
-        mean = base
-        if model.relief is not None:
-            mean = base + evaluate("relief", model.relief, scope, radius=model.radius)
-        scope.require((mean > 0) & (mean < 1e30), "the mean radius", mean, "finite and above 0")
-        layers = [layer(part, scope, model.radius) for part in self.components]
-        return Radial(scope, base, mean, layers, model.skew, model.tails, model.lognormal)
+    def radial(self, sites: Sites, time: float = 0.0, threads: int | None = None) -> Radial:
+        """The maps at these sites of the sphere, before it is stretched."""
+        scope = replace(self._scope, sites=sites, time=time, threads=threads)
+        field, gain = self._plain_radial(scope), None
+        if self._facets:
+            gain = self._facets.radii(scope)
+            base = field.base * gain
+            field = replace(
+                field, base=base, mean=base if field.mean is field.base else field.mean * gain
+            )
+        if self.numbers["craters"]:
+            field = replace(field, mean=field.mean * self._crater_factors(field.base, scope))
+        if self.stretch is not None:
+            even = evening(self.stretch, sites)
+            gain = even if gain is None else gain * even
+        return replace(field, gain=gain)
 
     def check(self, times: Iterable[float]) -> None:
         """Refuse a map that is out of its range anywhere, at any of these times."""
         positive("clip", self.clip)
+        if self.numbers["max_degree"] is not None:
+            lowest = min(map(lowest_degree, self.components))
+            integer("max_degree", self.numbers["max_degree"], lowest, MAX_DEGREE)
         for time in times:
-            self.radial(Scope(_PROBE, time=float(time)))
+            self._plain_radial(replace(self._scope, time=float(time)))
+
+    def _plain_radial(self, scope: Scope) -> Radial:
+        """Without facets, craters and stretch, which are valid wherever the maps are."""
+        model, base = self.model, self._base(scope)
+        mean = base
+        if model.relief is not None:
+            mean = base + evaluate("relief", model.relief, scope, radius=self.radius)
+        scope.require((mean > 0) & (mean < 1e30), "the mean radius", mean, "finite and above 0")
+        layers = [
+            layer(part, scope.within(str(index)), self.radius)
+            for index, part in enumerate(self.components)
+        ]
+        transform = self.numbers["skew"], self.numbers["tails"], model.lognormal
+        return Radial(scope, base, mean, None, layers, *transform)
+
+    def _base(self, scope: Scope) -> Floats:
+        base = np.asarray(self.radius * ellipsoid(self.numbers["axes"], scope.sites))
+        return base if self.model.mean is None else base * evaluate("mean", self.model.mean, scope)
+
+    @cached_property
+    def _facets(self) -> Facets | None:
+        count, sharpness = self.numbers["facets"], self.numbers["sharpness"] or DEFAULT_SHARPNESS
+        return Facets.drawn(count, sharpness, self._scope.seed) if count else None
+
+    def _crater_factors(self, base: Floats, scope: Scope) -> Floats:
+        stretch = np.ones(3) if self.stretch is None else self.stretch
+        axes = unit_volume(self.numbers["axes"])
+
+        def surface(directions: Floats) -> Floats:
+            towards = directions * axes
+            towards /= np.linalg.norm(towards, axis=1, keepdims=True)
+            there = replace(scope, sites=FreeSites(towards))
+            radii = self._base(there) * (self._facets.radii(there) if self._facets else 1)
+            return np.asarray(towards * stretch * np.reshape(radii, (-1, 1)))
+
+        semi_axes = self.radius * axes * stretch
+        craters = Craters.drawn(self.numbers["craters"], scope.seed, surface, semi_axes)
+        shape = scope.sites.shape
+        directions, radii = scope.sites.xyz.reshape(-1, 3), np.broadcast_to(base, shape).reshape(-1)
+        return craters.factors(directions, radii, stretch, scope.threads).reshape(shape)
+
+
+def options_of(model: Model) -> list[Any]:
+    """The values of all its options, and of its components'."""
+    owners: tuple[Model | Component, ...] = (model, *model.mixture)
+    return [getattr(owner, key.name) for owner in owners for key in fields(owner)]
+
+
+def check_model(model: Model, times: Iterable[float]) -> None:
+    """With its scatter at the ends of its ranges: all low, all high, and mixed."""
+    if not any(map(scatters, options_of(model))):
+        return Blueprint(model).check(times)
+    times = list(times)
+    for extreme in (1.0, 0.0):
+        Blueprint(model, extreme=extreme).check(times)
+    for seed in range(_MIXED_EXTREMES):
+        Blueprint(model, seed, 0.5).check(times[:1] if seed < 4 else [])

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from particles.errors import ParticlesError, flag, integer, number, positive, shown
+from particles.errors import ParticlesError, flag, integer, number, shown, warn
 from particles.field import radial
-from particles.field.component import MATERN_DEFAULTS, Component, SpectrumLike, lowest_degree
-from particles.field.mean import checked_axes
+from particles.field.component import MATERN_DEFAULTS, Component, SpectrumLike
 from particles.field.samplers import sampler
-from particles.field.transforms import MAX_SKEW, MAX_TAILS
 from particles.maps.evaluate import MapLike, uses_time
-from particles.maps.scope import Scope
-from particles.model.blueprint import DEFAULT_DIMENSION, MAX_LENGTH, Blueprint
+from particles.model import numbers
+from particles.model.blueprint import DEFAULT_DIMENSION, Blueprint, check_model, options_of
 from particles.model.particle import Particle
 from particles.runtime.arrays import Floats
 from particles.runtime.threads import spans
@@ -36,6 +34,9 @@ class Model:
     A *map* is a number, an expression such as "2.25 + 0.15*z", a function of unit vectors of shape
     (n, 3), or the result of `read_map` or `regress`. A *length* may also be a percentage of the
     radius, such as "8%".
+
+    Any number may *scatter* from seed to seed, as an expression with `uniform(low, high)` or
+    `normal(mean, std)`, so that one model is a population.
 
     Parameters
     ----------
@@ -58,8 +59,18 @@ class Model:
         The highest degree: by default the grid's Nyquist degree.
     radius
         That of the mean sphere, or of the sphere with the mean ellipsoid's volume.
+    stretch
+        The particle's proportions along x, y and z. Its roughness stays even: the std is then a
+        share of the shortest semi-axis.
+    facets
+        The number of planes that cut its faces: 8 to 14 for a broken stone.
+    sharpness
+        That of the edges between them: 5 is worn, 10 sub-angular and 40 freshly crushed. By
+        default 20.
+    craters
+        The number of impact craters. More add smaller ones.
     axes
-        The mean ellipsoid's ratios along x, y and z.
+        The ratios of a mean ellipsoid, to which the field is added along rays from the centre.
     mean
         A map that multiplies the mean radius.
     relief
@@ -85,44 +96,42 @@ class Model:
     spectrum: SpectrumLike | None = None
     std: MapLike | None = None
     tau2: MapLike | None = None
-    min_degree: int | None = None
-    max_degree: int | None = None
-    radius: float = 1.0
-    axes: Sequence[float] = (1.0, 1.0, 1.0)
+    min_degree: int | str | None = None
+    max_degree: int | str | None = None
+    radius: float | str = 1.0
+    axes: Sequence[float | str] = (1.0, 1.0, 1.0)
     mean: MapLike | None = None
     relief: MapLike | None = None
     clip: float | str = "1%"
-    skew: float = 0.0
-    tails: float = 0.0
+    skew: float | str = 0.0
+    tails: float | str = 0.0
     lognormal: bool = False
-    correlation_time: float | None = None
+    correlation_time: float | str | None = None
     mixture: Sequence[Component] = ()
+    stretch: Sequence[float | str] = (1.0, 1.0, 1.0)
+    facets: int | str = 0
+    sharpness: float | str | None = None
+    craters: int | str = 0
 
     def __post_init__(self) -> None:
         def keep(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
-        keep("radius", number("radius", positive("radius", self.radius), 1e-20, MAX_LENGTH))
-        keep("axes", checked_axes(self.axes))
-        keep("skew", number("skew", self.skew, -MAX_SKEW, MAX_SKEW))
-        keep("tails", number("tails", self.tails, 0, MAX_TAILS))
+        for name in numbers.NUMBERS:
+            keep(name, numbers.checked(name, getattr(self, name)))
         if flag("lognormal", self.lognormal) and (self.skew or self.tails):
             raise ParticlesError("give either lognormal, or skew and tails, not both")
-        if self.correlation_time is not None:
-            keep("correlation_time", number("correlation_time", self.correlation_time, 0.02))
         if not isinstance(self.mixture, list | tuple) or not all(
             isinstance(part, Component) for part in self.mixture
         ):
             raise ParticlesError(f"mixture must be a list of Component, not {shown(self.mixture)}")
         integer("the number of components", len(self.mixture), 0, MAX_COMPONENTS)
         keep("mixture", tuple(self.mixture))
-        blueprint = Blueprint(self)
         if self.spectrum is not None:
-            keep("spectrum", blueprint.components[0].spectrum)
-        if self.max_degree is not None:
-            lowest = min(map(lowest_degree, blueprint.components))
-            keep("max_degree", integer("max_degree", self.max_degree, lowest, MAX_DEGREE))
-        blueprint.check(np.linspace(0, 1, 9) if self._maps_use_time else [0.0])
+            keep("spectrum", Component(spectrum=self.spectrum).spectrum)
+        check_model(self, np.linspace(0, 1, 9) if self._maps_use_time else [0.0])
+        if self.sharpness is not None and not self.facets:
+            warn("sharpness has no effect without facets; give some, such as 12")
 
     def __repr__(self) -> str:
         """The call that makes this model, with the values in force for those left out."""
@@ -169,27 +178,24 @@ class Model:
     def covariance(
         self, x: ArrayLike, y: ArrayLike, *, t: float = 0.0, seed: int = 0
     ) -> Floats | float:
-        """cov(Z(x), Z(y)) for directions of shape (3,) or (n, 3), before any transform.
+        """cov(Z(x), Z(y)) for directions of shape (3,) or (n, 3), before any transform or stretch.
 
-        `seed` matters only to maps that use `patches`.
+        `seed` matters only to facets, to scatter, and to maps that use `patches`.
         """
         first, second = free_sites(x).xyz, free_sites(y).xyz
         if len(first) != len(second) and 1 not in (len(first), len(second)):
             raise ParticlesError(f"cannot pair {len(first)} directions with {len(second)}")
         pairs = np.broadcast_arrays(first, second)
         time, seed = number("t", t, 0, 1), checked_seed(seed)
+        blueprint, parts = Blueprint(self, seed), []
         whole = self.max_degree is None
-        degree = MAX_DEGREE if self.max_degree is None else self.max_degree
-        blueprint, parts = Blueprint(self), []
+        degree = MAX_DEGREE if whole else blueprint.numbers["max_degree"]
         for span in spans(len(pairs[0]), 1000):
-            here, there = (
-                blueprint.radial(Scope(FreeSites(end[span]), seed, time)) for end in pairs
-            )
+            here, there = (blueprint.radial(FreeSites(end[span]), time) for end in pairs)
             parts.append(radial.covariance(here, there, degree, tail=whole))
         values = np.concatenate(parts)
         return float(values[0]) if np.ndim(x) == np.ndim(y) == 1 else values
 
     @property
     def _maps_use_time(self) -> bool:
-        owners: tuple[Model | Component, ...] = (self, *self.mixture)
-        return any(uses_time(getattr(owner, key.name)) for owner in owners for key in fields(owner))
+        return any(map(uses_time, options_of(self)))

@@ -14,7 +14,6 @@ from particles.field.advice import warn_if_collapsed, warn_if_unmeasurable
 from particles.field.component import highest_degree
 from particles.field.radial import Radial
 from particles.field.samplers import Sampler, TurningBands, drift_weights
-from particles.maps.scope import Scope
 from particles.mesh import Mesh
 from particles.mesh.displace import displace
 from particles.mesh.finish import finish
@@ -63,13 +62,18 @@ class Particle:
     ) -> Floats:
         """Z before clipping, at a grid's vertices or at directions of shape (n, 3).
 
-        Directions have no Nyquist degree, so by default they get that of icosphere:7.
+        Directions have no Nyquist degree, so by default they get that of icosphere:7. A stretch
+        moves a grid's vertices with it, so for a grid these are the radii of its mesh.
         """
         threads = thread_count(threads)
         grid = as_grid(where) if isinstance(where, Grid | str) else None
         sites = free_sites(where) if grid is None else sites_of(grid)  # type: ignore[arg-type]
-        degrees = self._degrees(grid or DEFAULT_GRID, max_degree)
-        return self._radii(self._radial(sites, t, threads), degrees)
+        degrees, stretch = self._degrees(grid or DEFAULT_GRID, max_degree), self._blueprint.stretch
+        if stretch is None:
+            return self._radii(self._radial(sites, t, threads), degrees)
+        sites = sites if grid else free_sites(sites.xyz / stretch)
+        lengthening = np.linalg.norm((grid.directions if grid else sites.xyz) * stretch, axis=1)
+        return np.asarray(self._radii(self._radial(sites, t, threads), degrees) * lengthening)
 
     def mesh(
         self,
@@ -110,8 +114,9 @@ class Particle:
         self._warn_if_unmeasurable(field, degrees, grid)
         radii, extra = self._exaggerated(self._radii(field, degrees), field, options.exaggerate)
         dimension = field.scope.sites.listed(field.dimension)
-        mesh = displace(grid, radii, dimension, self._blueprint.clip, extra, recipe)
-        warn_if_collapsed(mesh.clipped or 0, self._blueprint.clip / model.radius)
+        clip, stretch = self._blueprint.clip, self._blueprint.stretch
+        mesh = displace(grid, radii, dimension, clip, stretch, extra, recipe)
+        warn_if_collapsed(mesh.clipped or 0, clip / self._blueprint.radius)
         return finish(mesh, size=options.size, unit=options.unit, flat_base=flat_base, align=align)
 
     def resolved_variance(
@@ -133,10 +138,10 @@ class Particle:
 
     @cached_property
     def _blueprint(self) -> Blueprint:
-        return Blueprint(self.model)
+        return Blueprint(self.model, self.seed)
 
     def _radial(self, sites: Sites, t: float, threads: int | None) -> Radial:
-        return self._blueprint.radial(Scope(sites, self.seed, number("t", t, 0, 1), threads))
+        return self._blueprint.radial(sites, number("t", t, 0, 1), threads)
 
     def _warn_if_unmeasurable(self, field: Radial, degrees: list[int], grid: Grid) -> None:
         banded = isinstance(self._sampler, TurningBands)
@@ -167,13 +172,15 @@ class Particle:
         if self.model.correlation_time is None or time == 0:
             return term(0)
         table = Table.zeros(degree)
-        for index, weight in drift_weights(time, self.model.correlation_time).items():
+        for index, weight in drift_weights(
+            time, self._blueprint.numbers["correlation_time"]
+        ).items():
             table.values[:] += weight * term(index).values
         return table
 
     def _degrees(self, grid: Grid, max_degree: int | None) -> list[int]:
         """The highest degree of each component."""
-        limit = self.model.max_degree if max_degree is None else max_degree
+        limit = self._blueprint.numbers["max_degree"] if max_degree is None else max_degree
         limit = integer(
             "max_degree", grid.nyquist_degree if limit is None else limit, 0, MAX_DEGREE
         )

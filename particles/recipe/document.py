@@ -61,6 +61,8 @@ def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict
     )
     if "radius" in overrides:  # a stored size would undo it
         void |= {"size", "unit"}
+    if overrides.get("facets") == 0:
+        void |= {"sharpness"}
     if overrides.get("method") == "harmonic":
         void |= {"waves", "degrees"}
     return {key: value for key, value in options.items() if key not in void} | dict(overrides)

@@ -101,7 +101,7 @@ class Recipe(MeshOptions, _Draw):
             )
         seed = checked_seed(self.seed)
         frames = [replace(self, seed=seed, t=step / (count - 1)) for step in range(count)]
-        Blueprint(self.model).check(frame.t for frame in frames)
+        Blueprint(self.model, seed).check(frame.t for frame in frames)
         if self.size is None:
             return frames
         # The size is the first frame's. The others keep its scale, so that a grain can shrink.

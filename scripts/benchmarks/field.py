@@ -120,7 +120,7 @@ def turning_bands(model: particles.Model, grid: Grid) -> Row:
     axes = np.column_stack(
         [np.sqrt(1 - z * z) * np.cos(azimuth), np.sqrt(1 - z * z) * np.sin(azimuth), z]
     )
-    layer = Blueprint(model).radial(Scope(sites_of(grid))).layers[0]
+    layer = Blueprint(model).radial(sites_of(grid)).layers[0]
     amplitudes = layer.std * layer.spectrum.amplitudes(degrees.max())[1:-1]
     points = grid.directions[1:-1].reshape(grid.nlat, grid.nlon, 3)
 

@@ -15,7 +15,8 @@ RETAINED_WORDS = re.compile(
     r"|refus|retenid|retid|trattenut|residu"
 )
 _PAN = re.compile(
-    r"(?:<|minus|passing|-(?= *[#n])) *(?:#|no\.?)? *[\d.,]+ *[^\W\d]*|(?:bottom |base )?pan\b.*|pfanne|schale|fond[o]?|fundo"
+    r"(?:<|minus|passing|-(?= *[#n])) *(?:#|no\.?)? *[\d.,]+ *[^\W\d]*"
+    r"|(?:bottom |base )?pan\b.*|pfanne|schale|fond[o]?|fundo"
     r"|receiver|bottom|base|rest|auffang.*"
 )
 _TOTAL = re.compile(r"(?:total|sum+e?|σ|gesamt)\b.*")

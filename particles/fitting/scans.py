@@ -1,0 +1,164 @@
+"""Fitting to meshes of real grains."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from particles.errors import ParticlesError, about, warn
+from particles.field.mean import evening, unit_volume
+from particles.files.atomic import PathLike
+from particles.fitting.features import DESCRIPTORS, descriptors, features
+from particles.fitting.matching import Simulator, matched
+from particles.fitting.outcome import Outcome
+from particles.fitting.population import FIRST_FINE_DEGREE, Population, rounded
+from particles.fitting.texture import Texture, patchiness, pooled_nu
+from particles.formats import load
+from particles.maps.harmonics import Harmonics
+from particles.measure.roundness import SCALE
+from particles.measure.survey import Survey
+from particles.mesh import Mesh
+from particles.mesh.finish import turned
+from particles.mesh.mass import mass_properties
+from particles.model import Model
+from particles.recipe import Recipe
+from particles.runtime.arrays import Floats
+from particles.runtime.threads import report
+from particles.sphere.grids import Grid, icosphere
+from particles.sphere.sites import even_sites
+from particles.sphere.table import Table
+
+_MOST_TEXTURES = 20  # more scans add little to the dimension
+_FINE_SCAN = 20_000  # faces: from here on, curvature is also compared at half the scale
+
+
+@dataclass(frozen=True, eq=False)
+class _Grain:
+    """What is kept of a scan, so that thousands fit in memory."""
+
+    radius: float
+    descriptors: Floats
+    features: dict[float, Floats]
+    """By their finest scale."""
+    texture: Texture | None
+
+
+def fit_scans(
+    scans: list[Mesh | PathLike], dimension: float | None, threads: int | None
+) -> Outcome:
+    grains, last = _grains(scans, threads)
+    textures = [grain.texture for grain in grains if grain.texture]
+    described = np.array([grain.descriptors for grain in grains])
+    fixed = _texture_options(textures, dimension, described, last if len(grains) == 1 else None)
+    if "dimension" not in fixed and last.no_dimension and not any(each.law for each in textures):
+        warn(f"{last.no_dimension}; the fitted particles are smooth, unless you give a dimension")
+    finest = max(min(grain.features) for grain in grains)
+
+    def measure(mesh: Mesh) -> Floats:
+        mass = mass_properties(mesh.vertices, mesh.faces)
+        return features(mesh.vertices, mesh.faces, mass, finest)
+
+    simulate = Simulator(icosphere(4 if finest == SCALE else 5), measure, threads)
+    real = np.array([grain.features[finest] for grain in grains])
+    population, _, volumes = matched(Population.at_start(fixed), real, simulate)
+    radius = np.median([grain.radius for grain in grains])
+    model = population.model(rounded(radius / np.cbrt(np.median(volumes) * 3 / (4 * np.pi))))
+    degree = int(np.median([texture.last_degree for texture in textures]))
+    recipe = Recipe(model, grid=grid_for(degree if dimension is None else max(degree, 100)))
+    return Outcome(recipe, dict(zip(DESCRIPTORS, described.T, strict=True)))
+
+
+def fit_detail(
+    scan: Mesh | PathLike, kept: int, dimension: float | None, threads: int | None
+) -> Outcome:
+    """The scan's own shape up to degree `kept`, and drawn detail above it."""
+    mesh = scan if isinstance(scan, Mesh) else load(scan)
+    with about("scan 1" if scan is mesh else scan):
+        survey = _usable(Survey(mesh, threads, unstretch=False))
+        radial, texture, first = survey.scan, Texture.of(survey), kept + 1
+        if kept > radial.degree:
+            raise ParticlesError(
+                f"the scan resolves degrees up to {radial.degree}, so it cannot keep {kept}"
+            )
+    if dimension is None and survey.no_dimension:
+        warn(f"{survey.no_dimension}; the fitted particles are smooth, unless you give a dimension")
+    radius = survey.body.outside.mass.equivalent_radius
+    own = radial.table.dense()[:, :first, :first] / radial.transfer[:first, None]
+    nu = (pooled_nu([texture]) or 2.0) if dimension is None else 3 - dimension
+    gain = radial.unit / radius
+    std = gain * texture.std(nu, first, joined=dimension is not None)
+    options: dict[str, Any] = {"dimension": round(3 - nu, 3)} if nu <= 1 else {"nu": round(nu, 3)}
+    options |= {"min_degree": first, "tau2": 0.0, "std": f"{std:.5g}%"}
+    if dimension is None and (maps := patchiness(survey, first, gain)):
+        options |= {"nu": None, **maps}
+    model = Model(radius=rounded(radius), mean=Harmonics(Table.from_dense(own * gain)), **options)
+    # The drawn degrees need room above the kept ones to show their dimension.
+    room = min(10 * first, icosphere(9).nyquist_degree)
+    return Outcome(Recipe(model, grid=grid_for(max(texture.last_degree, room))), {})
+
+
+def grid_for(degree: int) -> Grid:
+    """The coarsest icosphere, from level 5, that resolves the degree."""
+    return next(icosphere(k) for k in range(5, 12) if icosphere(k).nyquist_degree >= degree)
+
+
+def _usable(survey: Survey) -> Survey:
+    if survey.no_radii:
+        raise ParticlesError(f"{survey.no_radii}; a model needs one radius in each direction")
+    if survey.body.speck_note:
+        warn(survey.body.speck_note)
+    return survey
+
+
+def _grains(scans: list[Mesh | PathLike], threads: int | None) -> tuple[list[_Grain], Survey]:
+    """Those that can be used, and the last one whose texture was surveyed."""
+    grains, skipped = list[_Grain](), []
+    stride = -(-len(scans) // _MOST_TEXTURES)
+    for index, scan in enumerate(scans):
+        try:
+            mesh = scan if isinstance(scan, Mesh) else load(scan)
+            with about(f"scan {index + 1}" if scan is mesh else scan):
+                body = _usable(Survey(mesh, threads)).body.outside
+        except ParticlesError as error:
+            skipped.append(str(error))
+            continue
+        texture = None
+        if len(grains) % stride == 0:  # in the principal frame, where the model lies
+            survey = Survey(
+                Mesh(turned(body.vertices, body.mass.principal[1]), body.faces), threads
+            )
+            texture = Texture.of(survey) if not survey.no_radii else None
+        solid = body.vertices, body.faces, body.mass
+        scales = (SCALE, SCALE / 2) if len(body.faces) >= _FINE_SCAN else (SCALE,)
+        described = descriptors(*solid, list(DESCRIPTORS))
+        by_scale = {scale: features(*solid, scale) for scale in scales}
+        grains.append(_Grain(body.mass.equivalent_radius, described, by_scale, texture))
+        report("Reading scans", index + 1, len(scans))
+    if not grains:
+        raise ParticlesError("; ".join(skipped))
+    for reason in skipped:
+        warn(f"skipped {reason}")
+    return grains, survey
+
+
+def _texture_options(
+    textures: list[Texture], dimension: float | None, described: Floats, only: Survey | None
+) -> dict[str, Any]:
+    """The options that the scans' spectra settle, with no detail past them unless it is asked for."""
+    if dimension is not None:
+        return {"dimension": dimension}
+    options: dict[str, Any] = {
+        "max_degree": max(int(np.median([t.last_degree for t in textures])), FIRST_FINE_DEGREE)
+    }
+    nu = pooled_nu(textures)
+    if nu is None or nu >= 1:
+        return options
+    # A stretch evens the field out by weakening it, which the std must make up for.
+    elongation, flatness = np.median(described[:, :2], axis=0)
+    even = evening(unit_volume([1 / elongation, 1, flatness]), even_sites(200))
+    gain = float(np.mean(even**2) ** -0.5)
+    logs = np.log([gain * each.std(nu, FIRST_FINE_DEGREE) for each in textures if each.law])
+    std = f"{np.exp(logs.mean()):.4g}"
+    std += f" * exp(normal(0, {logs.std():.2f}))" if logs.std() > 0.05 else ""
+    options |= {"dimension": round(3 - nu, 3), "std": f"{std}%"}
+    return options | (patchiness(only, FIRST_FINE_DEGREE, gain) if only else {})

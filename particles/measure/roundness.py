@@ -1,0 +1,71 @@
+"""Wadell's roundness in 3D: the mean radius of the corners, over that of the largest inner ball."""
+
+import numpy as np
+
+from particles.measure.curvature import Curvature, Patches
+from particles.mesh.mass import MassProperties
+from particles.mesh.triangles import Point, along, dot, minus, point
+from particles.runtime.arrays import Floats, Integers
+from particles.runtime.jit import helper, kernel
+
+SCALE = 0.2
+"""The radius, in equivalent radii, over which curvature is taken. Finer detail is roughness."""
+_STARTS, _CLIMBS = 24, 40
+
+
+def roundness(vertices: Floats, faces: Integers, mass: MassProperties) -> float:
+    bends = Curvature.of(Patches.of(vertices, faces, mass, SCALE), SCALE)
+    return corner_radius(bends, inscribed_radius(bends.places))
+
+
+def corner_radius(bends: Curvature, inscribed: float) -> float:
+    """In units of `inscribed`. Each convex place counts by the solid angle that its normals sweep,
+    so a corner counts by how far it turns, and edges and faces count for nothing."""
+    convex = bends.least > 0
+    greatest, least = bends.greatest[convex], bends.least[convex]
+    turning = bends.places.areas[convex] * greatest * least
+    if not turning.sum() > 0:
+        return 1.0
+    # The harmonic mean gives the blurred rim of a corner less say than its tip.
+    return float(1 / np.average(np.maximum(greatest * inscribed, 1), weights=turning))
+
+
+def inscribed_radius(surface: Patches) -> float:
+    return float(_largest_ball(surface.points, surface.normals, surface.points.T.copy()))
+
+
+@helper
+def _depth(coordinates: Floats, normals: Floats, at: Point) -> tuple[float, Point]:
+    """The distance to the nearest patch, negative outside, and the way from it."""
+    least, nearest = np.inf, 0
+    for p in range(coordinates.shape[1]):
+        dx, dy, dz = at[0] - coordinates[0, p], at[1] - coordinates[1, p], at[2] - coordinates[2, p]
+        squared = dx * dx + dy * dy + dz * dz
+        if squared < least:
+            least, nearest = squared, p
+    away = minus(at, (coordinates[0, nearest], coordinates[1, nearest], coordinates[2, nearest]))
+    depth = np.sqrt(least) + 1e-12
+    depth = depth if dot(away, point(normals, nearest)) < 0 else -depth
+    return depth, along((0.0, 0.0, 0.0), away, 1 / depth)
+
+
+@kernel
+def _largest_ball(points: Floats, normals: Floats, coordinates: Floats) -> float:
+    """Start from the best of the centroid and some points under the surface, and back away from
+    the nearest wall in ever shorter steps."""
+    centre, thickness = (0.0, 0.0, 0.0), np.abs(coordinates[2]).max()
+    best, away = _depth(coordinates, normals, centre)
+    for k in range(_STARTS):
+        p = int((k + 0.5) / _STARTS * len(points))
+        start = along(point(points, p), point(normals, p), -(0.3 + 0.25 * (k % 3)) * thickness)
+        depth, way = _depth(coordinates, normals, start)
+        if depth > best:
+            best, centre, away = depth, start, way
+    step, heading = 0.15 * abs(best), away
+    for _ in range(_CLIMBS):
+        # The mean of the last few ways runs along a ridge, where each alone would cross it.
+        heading = along(along((0.0, 0.0, 0.0), heading, 0.5), away, 0.5)
+        centre, step = along(centre, heading, step), 0.92 * step
+        depth, away = _depth(coordinates, normals, centre)
+        best = max(best, depth)
+    return max(best, 1e-6)

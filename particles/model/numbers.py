@@ -1,0 +1,73 @@
+"""A model's plain numbers: how each is checked, and its value for a seed if it scatters."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from particles.errors import ParticlesError, integer, number, positive
+from particles.field.craters import MAX_CRATERS
+from particles.field.facets import MAX_FACETS, MAX_SHARPNESS, MIN_SHARPNESS
+from particles.field.mean import checked_axes, three
+from particles.field.transforms import MAX_SKEW, MAX_TAILS
+from particles.maps.expression import parse
+from particles.maps.scope import Scope
+from particles.sphere.limits import MAX_DEGREE
+
+MAX_LENGTH = 1e20
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "radius": lambda value: number("radius", positive("radius", value), 1e-20, MAX_LENGTH),
+    "axes": checked_axes,
+    "stretch": partial(checked_axes, name="ratios of the stretch"),
+    "facets": partial(integer, "facets", low=0, high=MAX_FACETS),
+    "sharpness": partial(number, "sharpness", low=MIN_SHARPNESS, high=MAX_SHARPNESS),
+    "craters": partial(integer, "craters", low=0, high=MAX_CRATERS),
+    "skew": partial(number, "skew", low=-MAX_SKEW, high=MAX_SKEW),
+    "tails": partial(number, "tails", low=0, high=MAX_TAILS),
+    "correlation_time": partial(number, "correlation_time", low=0.02),
+    "min_degree": partial(integer, "min_degree", low=0, high=MAX_DEGREE),
+    "max_degree": partial(integer, "max_degree", low=0, high=MAX_DEGREE),
+}
+NUMBERS = tuple(_CHECKS)
+_TRIPLES = ("axes", "stretch")
+_COUNTS = ("facets", "craters", "min_degree", "max_degree")
+_OPTIONAL = ("sharpness", "correlation_time", "min_degree", "max_degree")
+
+
+def checked(name: str, given: Any) -> Any:
+    """The value as a model keeps it. An expression is checked once it has been evaluated."""
+    if given is None and name in _OPTIONAL:
+        return None
+    given = three(name, given) if name in _TRIPLES else given
+    return given if is_expression(given) else _CHECKS[name](given)
+
+
+def value(name: str, kept: Any, scope: Scope) -> Any:
+    """The number for the scope's seed. A count is rounded."""
+    if not is_expression(kept):
+        return kept
+    inner = scope.within(name)
+    if name in _TRIPLES:
+        found: Any = [_evaluated(part, inner.within(str(k))) for k, part in enumerate(kept)]
+    else:
+        found = _evaluated(kept, inner)
+        found = round(number(name, found)) if name in _COUNTS else found
+    try:
+        return _CHECKS[name](found)
+    except ParticlesError as error:
+        seeds = "some seeds" if scope.extreme is not None else f"the seed {scope.seed}"
+        raise ParticlesError(f"{error}, which its expression gives for {seeds}") from None
+
+
+def is_expression(given: Any) -> bool:
+    return any(isinstance(part, str) for part in (given if isinstance(given, tuple) else [given]))
+
+
+def _evaluated(part: Any, scope: Scope) -> Any:
+    if not isinstance(part, str):
+        return part
+    try:
+        return float(parse(part, ())(scope))
+    except ParticlesError as error:
+        name = scope.option.split("/")[1]
+        raise ParticlesError(f"{name} must be a number, or a formula for one: {error}") from None
