@@ -5,7 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/installed
 	mkdir -p out
-	$(BIN)/particles generate --seed 7 -o out/rock.ply -o out/rock.stl
+	$(BIN)/particles generate gravel --seed 7 -o out/rock.ply -o out/rock.stl
 
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4

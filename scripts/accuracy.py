@@ -36,6 +36,12 @@ def smoothed(dimension: float, seed: int) -> Mesh:
     return Mesh(surface.vertices, surface.faces)
 
 
+def block(grid: str, dimension: float, seed: int) -> Mesh:
+    """With 6 to 15 facets, a sharpness of 40 to 1000, and a std of 0.4% to 3%."""
+    shape = {"facets": "uniform(6, 15)", "sharpness": "40 * 25**uniform(0, 1)", "min_degree": 2}
+    return gridded(grid, dimension, seed, std="0.4 * 7.5**uniform(0, 1)%", **shape)
+
+
 CASES: dict[str, Callable[[float, int], Mesh]] = {
     **{f"icosphere:{k}": partial(gridded, f"icosphere:{k}") for k in range(4, 9)},
     "latlon:286x572": partial(gridded, "latlon:286x572"),
@@ -46,6 +52,9 @@ CASES: dict[str, Callable[[float, int], Mesh]] = {
     "163,842 random points": scattered,
     "icosphere:5, subdivided twice": subdivided,
     "icosphere:6, 5 Laplacian smoothings": smoothed,
+    "icosphere:7, stretch 4 : 1 : 1": partial(gridded, "icosphere:7", stretch=(4, 1, 1)),
+    "icosphere:7, sharp blocks": partial(block, "icosphere:7"),
+    "icosphere:6, sharp blocks": partial(block, "icosphere:6"),
 }
 
 
@@ -55,11 +64,13 @@ def main() -> None:
     print("|---|---|---|---|---|---|")
     for name, make in CASES.items():
         found = [particles.describe(make(d, seed)) for seed, d in enumerate(DIMENSIONS)]
-        errors = np.array([each.dimension for each in found]) - DIMENSIONS
-        stated = np.array([each.dimension_error for each in found])
+        values = np.array([(each.dimension, each.dimension_error) for each in found], float)
+        told = np.isfinite(values[:, 0])
+        errors, stated = (values[:, 0] - DIMENSIONS)[told], values[told, 1]
+        label = name if told.all() else f"{name} ({np.sum(~told)} null)"
         covered = ", ".join(f"{np.mean(np.abs(errors) <= k * stated):.0%}" for k in (1, 2))
         sizes = np.sqrt(np.mean(errors**2)), np.abs(errors).max(), stated.mean()
-        cells = [name, f"{errors.mean():+.3f}", *(f"{size:.3f}" for size in sizes), covered]
+        cells = [label, f"{errors.mean():+.3f}", *(f"{size:.3f}" for size in sizes), covered]
         print(f"| {' | '.join(cells)} |", flush=True)
     print("\n| Map, 15° window | RMS error | Stated error |\n|---|---|---|")
     for name, level in (("paper-a", 7), ("paper-a", 8), ("paper-b", 8), ("rock", 8), ("rock", 9)):

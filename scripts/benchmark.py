@@ -6,6 +6,7 @@ from importlib import import_module
 
 SECTIONS = (
     "field",
+    "shapes",
     "others",
     "kernel",
     "files",

@@ -1,8 +1,8 @@
 """Print the table in docs/fitting.md: can a classifier tell fitted grains from real ones?
 
 Each argument is an .npz file of real grains, in which grain i has the vertices
-`directions * radii[i, :, None]` and the triangles `faces`. The first 80 are fitted, and 150 siblings
-are set against 150 others. The judge shares no code with the fit.
+`directions * radii[i, :, None]` and the triangles `faces`. The first 80 are fitted, and 150
+siblings are set against 150 others. The judge shares no code with the fit.
 """
 
 import argparse
@@ -65,7 +65,7 @@ def descriptors(mesh: particles.Mesh) -> dict[str, float]:
         "curvature skewness": skewness(curvature),
         "hollow share": np.mean(curvature < 0),
         "share in six faces": 1 - left.mean(),
-        # The fit looks at none of these.
+        # Beyond those.
         "hull's area": hull.area / body.area,
         "hull's largest face": hull.area_faces.max() / hull.area,
         "farthest point": 2 * np.linalg.norm(points, axis=1).max() / long,

@@ -47,6 +47,10 @@ OTHERS = st.fixed_dictionaries(
         "max_degree": st.integers(12, 70),
         "correlation_time": st.floats(0.3, 5),
         "mixture": st.lists(COMPONENTS, max_size=2),
+        "stretch": st.tuples(*[st.floats(0.05, 20) | st.just("uniform(1, 3)")] * 3),
+        "facets": st.integers(0, 200) | st.just("uniform(1, 6)"),
+        "sharpness": st.floats(2, 1000),
+        "craters": st.integers(0, 3000),
     },
 )
 MODELS = st.builds(lambda a, b, c: Model(**a, **b, **c), SPECTRA, TRANSFORMS, OTHERS)

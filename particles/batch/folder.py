@@ -48,6 +48,8 @@ def write_files(folder: Path, made: Made) -> Made:
 class Folder:
     def __init__(self, path: Path, manifest: BinaryIO) -> None:
         self._path, self._manifest = path, manifest
+        self._columns: list[str] | None = None
+        """Those of a manifest that has rows already, perhaps from a release with fewer."""
 
     def rows(self) -> Iterator[dict[str, str]]:
         """The manifest's rows. A last line that was cut short is removed."""
@@ -64,6 +66,7 @@ class Folder:
                         f"{self._path / MANIFEST} was changed at line {index + 2}; delete it, and "
                         "this command will write it again"
                     )
+                self._columns = list(row)
                 yield row
 
     def store(self, made: Made, *, listed: bool) -> None:
@@ -71,7 +74,7 @@ class Folder:
         write_files(self._path, made)
         if not listed:
             header = [list(made.row)] if made.index == 0 else []
-            rows = [*header, list(map(_one_line, made.row.values()))]
+            rows = [*header, [_one_line(made.row.get(name)) for name in self._columns or made.row]]
             self._append(csv_lines(rows).encode(), restart=made.index == 0)
 
     def _append(self, line: bytes, *, restart: bool) -> None:

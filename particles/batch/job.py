@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from particles.batch.grading import Grading
-from particles.batch.ranges import RANGED, Range
+from particles.batch.ranges import RANGED, RANGED_SHAPES, Range, value_at
 from particles.dem.clump import clump, write_clump
 from particles.errors import ParticlesError, collected_warnings
 from particles.files.atomic import InMemory
 from particles.files.records import flattened
 from particles.files.toml import toml_text
 from particles.formats import registry
-from particles.measure.shape import extents, roughness, solid_descriptors
+from particles.measure.roundness import roundness
+from particles.measure.shape import convexity, extents, roughness, solid_descriptors
 from particles.mesh import DIMENSION, Mesh
 from particles.mesh.finish import longest_extent, scaled
 from particles.mesh.mass import MassProperties, mass_properties
+from particles.model.blueprint import Blueprint
 from particles.recipe import Recipe
 from particles.runtime.threads import watching
 from particles.sphere.draws import stream, uniforms
@@ -72,7 +74,9 @@ class Job:
         library_seed = self.recipe.seed or 0
         # 48 bits: no two particles are likely to share one, and a spreadsheet keeps every digit.
         seed = int(stream(library_seed, f"particle/{index}")) >> 16
-        values = {name: each.at(_shares(seed, name)) for name, each in self.ranges.items()}
+        values = {
+            name: value_at(name, each, _shares(seed, name)) for name, each in self.ranges.items()
+        }
         model = replace(self.recipe.model, **values) if values else self.recipe.model
         recipe = replace(self.recipe, model=model, seed=seed)
         mesh = (replace(recipe, size=None, unit="mm") if self.size else recipe).mesh(threads=1)
@@ -85,13 +89,18 @@ class Job:
             mesh, name + self.suffix, files, ascii=self.ascii, sidecar=self.sidecar, threads=1
         )
         mass = mass_properties(mesh.vertices, mesh.faces)
-        row = {"file": name + self.suffix, "seed": seed, **_properties(mesh, mass, recipe)}
+        blueprint = Blueprint(model, seed)
+        row = {"file": name + self.suffix, "seed": seed, **_properties(mesh, mass, blueprint)}
         if self.clumps:
             fitted = clump(mesh, spheres=self.clumps["spheres"], overlap=self.clumps["overlap"])
             path = f"{name}_clump{self.clumps['suffix']}"
             write_clump(fitted, path, files, self.clumps["density"])
             row |= {"mass": self.clumps["density"] * mass.volume, "clump_file": path}
             row |= {"clump_spheres": len(fitted.radii), "clump_overlap": fitted.overlap}
+        # These come last, so that the older columns keep their places.
+        row["convexity"] = convexity(mesh.vertices, mass)
+        row["roundness"] = roundness(mesh.vertices, mesh.faces, mass)
+        row |= {name: blueprint.drawn(name) for name in RANGED_SHAPES}
         return flattened(row), files
 
     def _sized(self, mesh: Mesh, recipe: Recipe, quantile: float) -> Mesh:
@@ -115,9 +124,9 @@ def _shares(seed: int, name: str) -> Any:
     return uniforms(stream(seed, f"range/{name}"), 1, 3)[0]
 
 
-def _properties(mesh: Mesh, mass: MassProperties, recipe: Recipe) -> dict[str, object]:
+def _properties(mesh: Mesh, mass: MassProperties, blueprint: Blueprint) -> dict[str, object]:
     shape, labels = solid_descriptors(mesh.vertices, mass), mesh.point_data[DIMENSION]
-    parameters = {name: getattr(recipe.model, name) for name in RANGED}
+    parameters = {name: blueprint.drawn(name) for name in RANGED}
     return {
         "size": shape["extents"][1],
         "unit": mesh.unit,

@@ -12,7 +12,7 @@ import numpy as np
 from particles.batch import folder
 from particles.batch.grading import TOLERANCE, Grading, Sieving
 from particles.batch.job import Job, stem
-from particles.batch.ranges import RANGED, Range
+from particles.batch.ranges import RANGED, RANGED_SHAPES, Range, value_at
 from particles.batch.sieve import read_sieve
 from particles.batch.workers import workers
 from particles.dem import clump_files
@@ -58,7 +58,8 @@ def make_library(
     Parameters
     ----------
     ranges
-        (low, high) for any of radius, axes, dimension, nu, std, tau2, skew and tails.
+        (low, high) for any of radius, stretch, axes, facets, sharpness, craters, dimension, nu,
+        std, tau2, skew and tails.
     size
         The intermediate axis, such as "2mm", or a range of it.
     grading
@@ -85,7 +86,7 @@ def make_library(
     if not isinstance(recipe, Recipe):
         raise ParticlesError("give a Recipe, such as Recipe(model, grid='icosphere:4')")
     checked = {
-        choice("range", name, RANGED): Range.between(name, ends)
+        choice("range", name, (*RANGED, *RANGED_SHAPES)): Range.between(name, ends)
         for name, ends in (ranges or {}).items()
     }
     seed = (folder.stored_settings(path) or {}).get("seed") if recipe.seed is None else recipe.seed
@@ -140,7 +141,7 @@ def _at_low_ends(recipe: Recipe, ranges: dict[str, Range]) -> Recipe:
     """Building the model at both ends checks every value between them."""
     void: dict[str, Any] = {key: getattr(type(recipe.model), key) for key in rivals_of(ranges)}
     for share in (1, 0):
-        values = {name: each.at(np.full(3, share)) for name, each in ranges.items()}
+        values = {name: value_at(name, each, np.full(3, share)) for name, each in ranges.items()}
         model = replace(recipe.model, **void | values)
     return replace(recipe, model=model)
 

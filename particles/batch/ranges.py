@@ -9,6 +9,8 @@ from particles.errors import ParticlesError, number, shown
 from particles.field.mean import checked_axes
 
 RANGED = ("radius", "axes", "dimension", "nu", "std", "tau2", "skew", "tails")
+RANGED_SHAPES = ("stretch", "facets", "sharpness", "craters")
+_COUNTS = ("facets", "craters")
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,8 @@ class Range:
     def between(name: str, ends: Any) -> "Range":
         if not isinstance(ends, list | tuple) or len(ends) != 2:
             raise ParticlesError(f"the range of {name} must be (low, high), not {shown(ends)}")
-        if name == "axes":
-            return Range(checked_axes(ends[0]), checked_axes(ends[1]))
+        if name in ("axes", "stretch"):
+            return Range(checked_axes(ends[0], name), checked_axes(ends[1], name))
         percent = any(isinstance(end, str) for end in ends)
         try:
             if percent and not all(str(end).endswith("%") for end in ends):
@@ -44,3 +46,8 @@ class Range:
         if len(values) > 1:
             return tuple(values)
         return f"{values[0]!r}%" if self.percent else values[0]
+
+
+def value_at(name: str, ends: Range, shares: Any) -> Any:
+    value = ends.at(shares)
+    return round(value) if name in _COUNTS and isinstance(value, float) else value

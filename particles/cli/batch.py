@@ -8,8 +8,8 @@ from particles.cli.report import print_json, print_table
 from particles.errors import ParticlesError
 
 _RANGES = (
-    "--radius, --axes, --dimension, --nu, --std, --tau2, --skew, --tails and --size also take a "
-    "range LOW:HIGH, such as --dimension 2.1:2.4. Here --size is the intermediate axis."
+    "The numbers of roughness and shape, and --size, also take a range LOW:HIGH, such as "
+    "--dimension 2.1:2.4. Here --size is the intermediate axis."
 )
 
 

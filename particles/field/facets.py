@@ -26,7 +26,7 @@ _NEAREST = 0.65  # the distances h run from this to 1
 _REPULSIONS, _PUSH = 4, 0.2
 _BALANCINGS = 2
 _SAMPLES = 600
-_TURNS = 16
+_TURNS = 5
 
 
 @dataclass(frozen=True, eq=False)

@@ -109,10 +109,10 @@ def _unwrapped(cell: str) -> str:
     return cell.strip('"') if cell.startswith('"') else cell
 
 
-def _score(rows: list[list[str]]) -> tuple[int, float]:
+def _score(rows: list[list[str]]) -> tuple[int, float, int]:
     counts = [sum(map(_is_measure, row)) for row in rows]
     cells = sum(bool(cell) for row in rows for cell in row)
-    return sum(count > 1 for count in counts), sum(counts) / (cells or 1)
+    return sum(count > 1 for count in counts), sum(counts) / (cells or 1), cells
 
 
 def _is_measure(cell: str) -> bool:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from particles.errors import collected_warnings
+from particles.fitting.features import LEADING
 from particles.fitting.population import Population
 from particles.mesh import Mesh
 from particles.runtime.arrays import Floats
@@ -20,7 +21,10 @@ from particles.sphere.grids import Grid
 
 _FIRST_SEED = 2**40  # far from those that a user will try
 _ROUNDS, _EXPLORING_ROUNDS = 6, (0, 1, 3)
+_EMPHASIS = 12.0  # on the leading features, over their variance
 _LONGEST_STEP = 3.0  # in a trait's usual scatter
+_MODEL_ERROR = 0.04  # of each feature's variance
+_SUBTLETY = 10.0  # the precision of the prior on a subtle trait
 _FEW = 6  # real grains: fewer say little about the scatter
 
 
@@ -52,16 +56,22 @@ def matched(
     """
     units, trust = population.limits("scatter"), (len(real) - 1) / (len(real) - 1 + _FEW)
     usual = np.diag((0.6 * units) ** 2) * (len(real) > 1)
-    covariance, count = usual, int(np.clip(3 * len(real), 48, 200))
+    covariance, count = usual, int(np.clip(3 * len(real), 32, 200))
     seeds = range(_FIRST_SEED, _FIRST_SEED + count)
+    doubt = population.limits("subtle") * _SUBTLETY / len(real) / strictness
     for step in range(_ROUNDS):
         report("Fitting", step, _ROUNDS)
         if step in _EXPLORING_ROUNDS:
             varied = population.with_covariance(covariance / 2 + np.diag(units**2))
-            made, gain = _explored(varied, max(count, 120), simulate, strictness)
+            made, weighted, slopes = _explored(varied, max(count, 80), simulate)
+            inverse = np.linalg.inv(weighted @ slopes + np.diag(doubt + 0.5 / strictness))
+            gain = units[:, None] * inverse @ weighted
         if step:
             made = simulate(population, seeds)[0]
         shift = gain @ (centre(real) - centre(made))
+        shift -= units * (
+            inverse @ (doubt * (population.mean - population.limits("start")) / units)
+        )
         shift /= max(1, np.abs(shift / units).max() / _LONGEST_STEP)
         if step and len(real) > 1:
             missing = gain @ (_covariance(real) - _covariance(made)) @ gain.T
@@ -84,10 +94,8 @@ def _covariance(rows: Floats) -> Floats:
     return np.atleast_2d(np.cov(rows.clip(*np.quantile(rows, [0.03, 0.97], axis=0)).T))
 
 
-def _explored(
-    varied: Population, count: int, simulate: Simulator, strictness: float
-) -> tuple[Floats, Floats]:
-    """The features of `count` grains, and G."""
+def _explored(varied: Population, count: int, simulate: Simulator) -> tuple[Floats, Floats, Floats]:
+    """The features of `count` grains; BᵀW; and B, for traits in units of their usual scatter."""
     seeds, units = range(2 * _FIRST_SEED, 2 * _FIRST_SEED + count), varied.limits("scatter")
     made = simulate(varied, seeds)[0]
     traits = np.array([varied.traits(seed) for seed in seeds])
@@ -96,6 +104,8 @@ def _explored(
     slopes = np.linalg.solve(traits.T @ traits + np.eye(len(units)), traits.T @ offsets).T
     chance = np.atleast_2d(np.cov((offsets - traits @ slopes.T).T))
     # No model is exact, so no combination of features may count as free of error.
-    weighted = np.linalg.solve(chance + np.diag(0.1 * offsets.var(axis=0) + 1e-8), slopes).T
-    caution = 0.5 / strictness * np.eye(len(units))
-    return made, units[:, None] * np.linalg.solve(weighted @ slopes + caution, weighted)
+    weighted = np.linalg.solve(
+        chance + np.diag(_MODEL_ERROR * offsets.var(axis=0) + 1e-8), slopes
+    ).T
+    weighted[:, :LEADING] += _EMPHASIS * slopes[:LEADING].T / (offsets.var(axis=0)[:LEADING] + 1e-8)
+    return made, weighted, slopes

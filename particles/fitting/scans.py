@@ -29,6 +29,7 @@ from particles.sphere.sites import even_sites
 from particles.sphere.table import Table
 
 _MOST_TEXTURES = 20  # more scans add little to the dimension
+_ROUNDED = 0.48
 _FINE_SCAN = 20_000  # faces: from here on, curvature is also compared at half the scale
 
 
@@ -53,6 +54,9 @@ def fit_scans(
     if "dimension" not in fixed and last.no_dimension and not any(each.law for each in textures):
         warn(f"{last.no_dimension}; the fitted particles are smooth, unless you give a dimension")
     finest = max(min(grain.features) for grain in grains)
+    # A coarse scan would not show craters, and the hollows of an angular one are fractures.
+    if finest == SCALE or np.median(described[:, DESCRIPTORS.index("roundness")]) < _ROUNDED:
+        fixed["craters"] = 0
 
     def measure(mesh: Mesh) -> Floats:
         mass = mass_properties(mesh.vertices, mesh.faces)
@@ -63,8 +67,8 @@ def fit_scans(
     population, _, volumes = matched(Population.at_start(fixed), real, simulate)
     radius = np.median([grain.radius for grain in grains])
     model = population.model(rounded(radius / np.cbrt(np.median(volumes) * 3 / (4 * np.pi))))
-    degree = int(np.median([texture.last_degree for texture in textures]))
-    recipe = Recipe(model, grid=grid_for(degree if dimension is None else max(degree, 100)))
+    degree = fixed.get("max_degree") or max(100, *(each.last_degree for each in textures))
+    recipe = Recipe(model, grid=grid_for(degree))
     return Outcome(recipe, dict(zip(DESCRIPTORS, described.T, strict=True)))
 
 
@@ -98,8 +102,8 @@ def fit_detail(
 
 
 def grid_for(degree: int) -> Grid:
-    """The coarsest icosphere, from level 5, that resolves the degree."""
-    return next(icosphere(k) for k in range(5, 12) if icosphere(k).nyquist_degree >= degree)
+    """The coarsest icosphere, from level 4, that resolves the degree."""
+    return next(icosphere(k) for k in range(4, 12) if icosphere(k).nyquist_degree >= degree)
 
 
 def _usable(survey: Survey) -> Survey:
@@ -144,21 +148,17 @@ def _grains(scans: list[Mesh | PathLike], threads: int | None) -> tuple[list[_Gr
 def _texture_options(
     textures: list[Texture], dimension: float | None, described: Floats, only: Survey | None
 ) -> dict[str, Any]:
-    """The options that the scans' spectra settle, with no detail past them unless it is asked for."""
+    """The options that the scans' spectra settle. Only a dimension adds detail past theirs."""
     if dimension is not None:
         return {"dimension": dimension}
-    options: dict[str, Any] = {
-        "max_degree": max(int(np.median([t.last_degree for t in textures])), FIRST_FINE_DEGREE)
-    }
     nu = pooled_nu(textures)
-    if nu is None or nu >= 1:
+    rough = nu is not None and nu < 1
+    degrees = [each.last_degree if rough else each.held_degree for each in textures]
+    options: dict[str, Any] = {"max_degree": max(int(np.median(degrees)), FIRST_FINE_DEGREE)}
+    if nu is None or not rough:
         return options
-    # A stretch evens the field out by weakening it, which the std must make up for.
-    elongation, flatness = np.median(described[:, :2], axis=0)
+    # A stretch evens the field out by weakening it, which a map of the std must make up for.
+    elongation, flatness = described[0, :2]
     even = evening(unit_volume([1 / elongation, 1, flatness]), even_sites(200))
-    gain = float(np.mean(even**2) ** -0.5)
-    logs = np.log([gain * each.std(nu, FIRST_FINE_DEGREE) for each in textures if each.law])
-    std = f"{np.exp(logs.mean()):.4g}"
-    std += f" * exp(normal(0, {logs.std():.2f}))" if logs.std() > 0.05 else ""
-    options |= {"dimension": round(3 - nu, 3), "std": f"{std}%"}
-    return options | (patchiness(only, FIRST_FINE_DEGREE, gain) if only else {})
+    maps = patchiness(only, FIRST_FINE_DEGREE, float(np.mean(even**2) ** -0.5)) if only else {}
+    return options | {"dimension": round(3 - nu, 3)} | maps

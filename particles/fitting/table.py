@@ -43,7 +43,7 @@ def read_descriptors(path: PathLike) -> Descriptors:
         wished = {name: columns[name] for name in DESCRIPTORS if name in columns}
         wished = {name: values for name, values in wished.items() if np.isfinite(values).any()}
         whole = np.isfinite(list(wished.values())).all(axis=0)
-        if not whole.any():
+        if not wished or not whole.any():
             raise ParticlesError("no row has a number for each of its descriptors")
         if not whole.all():
             warn(f"left out {counted(int((~whole).sum()), 'row')} with a descriptor missing")
@@ -52,7 +52,8 @@ def read_descriptors(path: PathLike) -> Descriptors:
 
 
 def _columns(sheet: Sheet) -> dict[str, Floats]:
-    for line, row in sheet.rows.items():
+    for line in sheet.rows:
+        row = sheet.rows[line]
         # Without a unit in brackets, and with words apart that were joined.
         words = (re.sub(r"[(\[].*|(?<=[a-z])(?=[A-Z])|[_.]", " ", cell) for cell in row)
         headings = [" ".join(text.lower().split()) for text in words]

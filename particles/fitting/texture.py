@@ -26,11 +26,15 @@ class Texture:
     spectrum: Floats
     law: PowerLaw | None
     between_edges: bool
+    held_degree: int
+    """The finest detail that its mesh can hold."""
 
     @staticmethod
     def of(survey: Survey) -> "Texture":
         law = None if survey.no_dimension else survey.law
-        return Texture(survey.scan.spectrum, law, survey.between_edges)
+        # A scan's faces are often far finer in its rough places than its coarsest allow for.
+        held = max(survey.scan.degree, int(0.6 * np.sqrt(len(survey.body.vertices))))
+        return Texture(survey.scan.spectrum, law, survey.between_edges, held)
 
     @property
     def last_degree(self) -> int:

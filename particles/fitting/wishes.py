@@ -33,7 +33,9 @@ def fit_descriptors(wished: Descriptors, threads: int | None) -> Outcome:
     # A rough grain's sphericity depends on its grid, so that must be the recipe's own.
     simulate = Simulator(icosphere(5 if rough else 4), measure, threads)
     real = shortfall(np.column_stack(list(wished.columns.values())))
-    population, _, volumes = matched(Population.at_start(fixed), real, simulate, strictness=5)
+    population, _, volumes = matched(
+        Population.at_start(fixed | {"craters": 0}), real, simulate, strictness=5
+    )
     radius = (wished.diameter or 2) / np.cbrt(np.median(volumes) * 6 / np.pi)
     outcome = Outcome(Recipe(population.model(rounded(radius)), grid=icosphere(5)), wished.columns)
     misses = [
@@ -42,7 +44,5 @@ def fit_descriptors(wished: Descriptors, threads: int | None) -> Outcome:
         if abs(np.median(outcome.reached[name]) - np.median(asked)) > TOLERANCE
     ]
     if misses:
-        warn(
-            f"no grain of this model has all those figures at once; the nearest has {', '.join(misses)}"
-        )
+        warn(f"those figures cannot all be met at once; the nearest has {', '.join(misses)}")
     return outcome

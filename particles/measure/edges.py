@@ -1,6 +1,6 @@
 """The dimension between the edges of an angular body.
 
-An edge has the spectrum n⁻⁴, which can swamp a faint roughness at every degree that a mesh resolves.
+An edge has the spectrum n⁻⁴, which can swamp a faint roughness at every degree of a mesh.
 But it is local. So the radii are filtered into bands that are narrow in space, and the slope is
 taken over the quietest places only. Those are chosen on a coarser band than any that is fitted:
 choosing on a fitted one would lower its energy, and so raise the dimension.
@@ -29,7 +29,7 @@ _TRIALS = ((4, 0.6), (4, 0.4), (3, 0.35), (3, 0.2), (2, 0.25), (2, 0.12))
 # Half of the sphere lies clear of sharp edges in a band that ends at this degree.
 _CLEAR_DEGREE, _SHARP_SKEWNESS = 85, 1.2
 _WINDOW = 4.0  # over a band's last degree: the radius that fills the gaps between its crests
-_OUTLIER = 5.0  # times a band's usual energy: too much for chance, in that window
+_OUTLIER = 7.0  # times a band's usual energy: too much for chance, in that window
 _BAND_ERROR, _WORST_ERROR = 0.008, 0.12
 
 
@@ -67,11 +67,13 @@ class QuietPlaces:
         energies, blur = cell_energies(scan, gains, cells)
         self._areas = np.repeat(ring_weights(cells)[:, None] / (2 * cells), 2 * cells, axis=1)
         damping = (_PEAK * self._tops[:, None, None]) ** 2 * (
-            smoothed(blur, 0.1) - np.vdot(self._areas, blur)
+            smoothed(blur, 0.1) - scan.typical_blur
         )
         self._energies = energies * np.exp(np.minimum(damping / 2, 1)) + 1e-300
         radii = np.maximum(_WINDOW / self._tops, 2.5 * np.pi / cells)
         self._nearby = np.array(list(map(smoothed, self._energies, radii))).clip(1e-24)
+        # The finest band's strength around each place. The harmonic mean passes over the edges.
+        self._level = 1 / smoothed(1 / self._nearby[0], 0.15).clip(1e-300)
 
     @cached_property
     def faintest_slope(self) -> float:
@@ -91,7 +93,9 @@ class QuietPlaces:
         trial, radius = self._chosen, np.radians(window)
         assert trial is not None
         law, bands = trial.law, trial.bands
-        quiet = self._quiet(bands, trial.share, self._roughness(trial)) > 0
+        # A map needs every place that it can get, and beside an edge loudness rises far faster.
+        allowance = 4 * np.maximum(self._level / np.median(self._level[trial.areas > 0]), 1)
+        quiet = self._quiet(bands, trial.share, allowance) > 0
         weights = np.linalg.solve(trial.covariance, np.ones(bands))
         logs = np.log(self._tops[:bands]) - weights @ np.log(self._tops[:bands]) / weights.sum()
         slope = np.linalg.solve(trial.covariance, logs)
@@ -134,15 +138,9 @@ class QuietPlaces:
         last = np.searchsorted(np.cumsum(self._areas.flat[order]), share)
         candidates = loudness <= loudness.flat[order[last]]
         quiet = loudness <= allowance * loudness.flat[order[last]]
-        for nearby in self._nearby[:bands]:
-            quiet &= nearby <= allowance * _OUTLIER * np.quantile(nearby[candidates], 0.3)
+        for relative in self._nearby[:bands] / self._level:
+            quiet &= relative <= _OUTLIER * np.quantile(relative[candidates], 0.3)
         return np.asarray(self._areas * (quiet if quiet.any() else candidates))
-
-    def _roughness(self, trial: _Trial) -> Floats:
-        """How much stronger the finest band is around each place than in the quiet ones. The
-        harmonic mean passes over the edges."""
-        around = 1 / smoothed(1 / self._nearby[0], 0.15).clip(1e-300)
-        return np.asarray(np.maximum(around / np.median(around[trial.areas > 0]), 1))
 
     def _trial(self, bands: int, share: float) -> _Trial:
         areas, powers = self._quiet(bands, share), self._powers[:bands]

@@ -33,7 +33,7 @@ def unstretching(body: Tidied, centre: Floats) -> Floats:
 
 def _isotropic_frame(points: Floats) -> Floats:
     """The one in which their directions favour no axis (Tyler, 1987)."""
-    frame = np.eye(3)
+    frame: Floats = np.eye(3)
     for _ in range(16):
         lengths = np.linalg.norm(points @ frame, axis=1, keepdims=True)
         scaled = points / np.maximum(lengths, 1e-300)

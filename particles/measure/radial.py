@@ -35,6 +35,8 @@ class RadialScan:
     table: Table
     """The interpolated surface's coefficients: the true ones times `transfer`."""
     transfer: Floats
+    typical_blur: float
+    """The mean that `transfer` stands for, in which the rougher places count for more."""
     irregularity: float
     """The relative variance of the transfer over the faces, at the last degree."""
     floor: Floats
@@ -91,13 +93,15 @@ def scan_radii(
     shape = synthesize(first, Channels.uniform(np.r_[0.0, np.ones(cut)]), sites, threads)
     table, broad = coefficients(radii - shape), np.isin(first.degrees(), n[1 : cut + 1])
     table.values[broad] += first.values[broad]
-    transfer, irregularity = _transfer(sites.xyz, hits, table, threads)
+    transfer, typical_blur, irregularity = _transfer(sites.xyz, blur, hits, table, threads)
     spill = power(Table(table.values - first.values, degree)) / transfer**2
     spill[: cut + 1] = spill[cut + 1 : 2 * cut + 1].mean() * n[: cut + 1] / cut
     transfer[: cut + 1] *= 2 - transfer[: cut + 1]
     rounding = _ROUNDING * np.abs(vertices).max() * np.linalg.norm(frame, 2) / unit
     floor = spill + rounding**2 * 2 * n / len(vertices)
-    return RadialScan(sites, radii, unit, hits, blur, table, transfer, irregularity, floor, threads)
+    return RadialScan(
+        sites, radii, unit, hits, blur, table, transfer, typical_blur, irregularity, floor, threads
+    )
 
 
 def face_blur(points: Floats, faces: Integers) -> tuple[Floats, float]:
@@ -113,11 +117,11 @@ def face_blur(points: Floats, faces: Integers) -> tuple[Floats, float]:
 
 
 def _transfer(
-    points: Floats, hits: Hits, table: Table, threads: int | None
-) -> tuple[Floats, float]:
-    """The RMS share of a wave that linear interpolation keeps, and the mesh's irregularity.
+    points: Floats, blur: Floats, hits: Hits, table: Table, threads: int | None
+) -> tuple[Floats, float, float]:
+    """The RMS share of a wave that linear interpolation keeps, the blur, and the irregularity.
 
-    Both come from a sample of the rays, weighted by the fine relief that lies under each.
+    All come from a sample of the rays, weighted by the fine relief that lies under each.
     """
     nlat, nlon = hits.face.shape
     rng, even = np.random.default_rng(0), (np.arange(30_000) + 0.5) / 30_000
@@ -142,4 +146,5 @@ def _transfer(
     widths = np.sqrt((along**2).sum(axis=1) / 12)
     first = mean(lambda u: np.exp(-u * u / 2), widths, energy)
     spread = mean(lambda u: np.exp(-u * u), widths, energy) / np.maximum(first**2, 1e-300)
-    return np.maximum(kept * np.sqrt(spread), 0.2), float(spread[-1] - 1)
+    typical_blur = float(np.average(blur[hits.face[rays]], weights=energy))
+    return np.maximum(kept * np.sqrt(spread), 0.2), typical_blur, float(spread[-1] - 1)

@@ -21,7 +21,7 @@ _STEEP = 0.1  # an RMS slope in the finest octave that is too much to be roundin
 _INVISIBLE = 6e-4  # an RMS slope that counts as none
 _LOPSIDED, _LOPSIDED_BY_CHANCE = 0.18, 14.0  # a skewness; and one times the mesh's degree
 _UNEVEN, _SPARSE = 1.3, 6.0  # the kurtosis of the finest octave, over a Gaussian field's
-_GATHERED = 1.15  # that of the octave below
+_GATHERED = 1.15  # that of a middle octave
 _ROOMY = 200  # from this degree, a steep slope between the edges is the faces' own
 _NO_LAW = "the surface is rough, but no power law holds at the scales that the mesh resolves"
 
@@ -104,7 +104,8 @@ class Survey:
         if law is None:
             return _Verdict(doubt=_NO_LAW if slope > _STEEP else None)
         # Where patches differ, the quiet ones are the smoother. Among craters they are rougher.
-        if scan.degree >= _ROOMY and scan.unevenness(law.degrees[1] // 2) > _GATHERED:
+        middle = (scan.unevenness(scan.degree // part) for part in (6, 3))
+        if scan.degree >= _ROOMY and any(each > _GATHERED for each in middle):
             places = edges.QuietPlaces(scan, self._skewness)
             if places.law and places.law.nu + 2 * places.law.error < law.nu:
                 return _Verdict(places.law, places=places)

@@ -16,6 +16,7 @@ from particles.field.facets import DEFAULT_SHARPNESS, Facets
 from particles.field.mean import ellipsoid, evening, unit_volume
 from particles.field.radial import Radial
 from particles.maps.evaluate import evaluate, scatters, uses_time
+from particles.maps.expression import parse
 from particles.maps.scope import Scope
 from particles.model import numbers
 from particles.runtime.arrays import Floats
@@ -70,6 +71,17 @@ class Blueprint:
         if values.ndim or uses_time(given):
             raise ParticlesError(f"clip must be one length, not {shown(given)}")
         return number("clip", float(values), high=100 * numbers.MAX_LENGTH)
+
+    def drawn(self, name: str) -> Any:
+        """An option as the model has it, or its value for this seed if it is one that scatters."""
+        given = getattr(self.model, name)
+        if name in self.numbers or not scatters(given):
+            return self.numbers.get(name, given)
+        formula = parse(given.rstrip().removesuffix("%"))
+        if formula.names:
+            return given
+        value = float(formula(self._scope.within("0").within(name)))
+        return f"{value:.7g}%" if given.rstrip().endswith("%") else value
 
     def radial(self, sites: Sites, time: float = 0.0, threads: int | None = None) -> Radial:
         """The maps at these sites of the sphere, before it is stretched."""

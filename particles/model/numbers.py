@@ -38,6 +38,8 @@ def checked(name: str, given: Any) -> Any:
     """The value as a model keeps it. An expression is checked once it has been evaluated."""
     if given is None and name in _OPTIONAL:
         return None
+    if name in ("facets", "craters") and isinstance(given, float) and given.is_integer():
+        given = int(given)  # as the ends of a range are
     given = three(name, given) if name in _TRIPLES else given
     return given if is_expression(given) else _CHECKS[name](given)
 

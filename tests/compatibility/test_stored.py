@@ -4,6 +4,7 @@ The stored files are never regenerated. `radii.npz` holds, under each recipe's f
 preset's name, the vertices' distances from the origin and their dimensions.
 """
 
+import csv
 import shutil
 from pathlib import Path
 
@@ -54,4 +55,7 @@ def test_stored_library_is_recognised_and_extended(cli):
     old, new = (particles.load(Path(folder, "particle_000001.ply")) for folder in ("old", "new"))
     np.testing.assert_allclose(new.vertices, old.vertices, atol=1e-5)
     headers = [Path(folder, "manifest.csv").read_text().split()[0] for folder in ("old", "new")]
-    assert headers[0] == headers[1]
+    assert headers[1].startswith(headers[0] + ",convexity,roundness,")
+    assert {len(row) for row in csv.reader(Path("old/manifest.csv").read_text().splitlines())} == {
+        len(headers[0].split(","))
+    }

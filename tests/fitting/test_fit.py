@@ -11,9 +11,8 @@ from outside import scan
 from particles import Mesh, Model, ParticlesWarning, Recipe, describe, fit, icosphere
 
 
-def medians(recipe, count):
+def medians(recipe, count, keys=("volume", "sphericity", "elongation", "flatness", "dimension")):
     found = [describe(replace(recipe, seed=seed).mesh()) for seed in range(count)]
-    keys = ("volume", "sphericity", "elongation", "flatness", "dimension")
     return {key: np.median([getattr(each, key) for each in found]) for key in keys}
 
 
@@ -32,7 +31,7 @@ def test_siblings_of_bennu(cli):
 
 def test_siblings_of_eros(cli):
     assert cli("fit -o eros.toml", scan("eros.obj")).status == 0
-    typical = medians(Recipe.load("eros.toml"), 20)
+    typical = medians(Recipe.load("eros.toml"), 20, ("volume", "elongation"))
     assert typical["volume"] == pytest.approx(2506.39, rel=0.05)
     assert typical["elongation"] == pytest.approx(0.445, abs=0.06)
 
@@ -100,7 +99,10 @@ def test_bad_requests_are_refused(cli, rock):
     rock.save("a.ply")
     trimesh.creation.torus(3, 1).export("torus.stl")
     Mesh(rock.vertices, rock.faces[1:]).save("open.ply")
-    assert cli("fit a.ply torus.stl -o a.toml").refused("torus.stl", "not star-shaped")
+    assert cli("fit a.ply --roundness 0.5 -o a.toml").refused("not both")
+    assert cli("fit --roundness 1.5 -o a.toml").refused("roundness must be from")
+    assert cli("fit -o a.toml").refused("at least one scan")
+    assert cli("fit torus.stl -o a.toml").refused("torus.stl", "not star-shaped")
     assert cli("fit open.ply -o a.toml").refused("open.ply", "is open")
     assert cli("fit a.ply --keep-shape 90 -o a.toml").refused("cannot keep 90")
     assert cli("fit a.ply a.ply --keep-shape 5 -o a.toml").refused("one scan")
