@@ -1,6 +1,6 @@
 """Fitting to meshes of real grains."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,11 +65,34 @@ def fit_scans(
     simulate = Simulator(icosphere(4 if finest == SCALE else 5), measure, threads)
     real = np.array([grain.features[finest] for grain in grains])
     population, _, volumes = matched(Population.at_start(fixed), real, simulate)
+    degree = fixed.get("max_degree") or max(100, *(each.last_degree for each in textures))
+    if finest < SCALE and dimension is None and "texture" in population.names:
+        wanted = np.median(described[:, DESCRIPTORS.index("sphericity")])
+        population = _with_sphericity(population, wanted, grid_for(degree), threads)
     radius = np.median([grain.radius for grain in grains])
     model = population.model(rounded(radius / np.cbrt(np.median(volumes) * 3 / (4 * np.pi))))
-    degree = fixed.get("max_degree") or max(100, *(each.last_degree for each in textures))
     recipe = Recipe(model, grid=grid_for(degree))
     return Outcome(recipe, dict(zip(DESCRIPTORS, described.T, strict=True)))
+
+
+def _with_sphericity(
+    population: Population, wanted: float, grid: Grid, threads: int | None
+) -> Population:
+    """Scale the texture until grains on their own grid have the scans' area.
+
+    The matching saw them on a coarser one. The area that a texture adds goes as its variance.
+    """
+    simulate = Simulator(grid, lambda mesh: np.array([mesh.area / mesh.volume ** (2 / 3)]), threads)
+    is_texture = np.array(population.names) == "texture"
+    seeds = range(max(8, min(60, 1_500_000 // len(grid))))
+    full, half = (
+        np.median(simulate(replace(population, mean=population.mean + step * is_texture), seeds)[0])
+        for step in (0, np.log(0.5) / 2)
+    )
+    variance = 1 + (np.cbrt(36 * np.pi) / wanted - full) / (2 * max(float(full - half), 1e-9))
+    return replace(
+        population, mean=population.mean + is_texture * np.log(np.clip(variance, 0.3, 2)) / 2
+    )
 
 
 def fit_detail(

@@ -30,6 +30,7 @@ _TRIALS = ((4, 0.6), (4, 0.4), (3, 0.35), (3, 0.2), (2, 0.25), (2, 0.12))
 _CLEAR_DEGREE, _SHARP_SKEWNESS = 85, 1.2
 _WINDOW = 4.0  # over a band's last degree: the radius that fills the gaps between its crests
 _OUTLIER = 7.0  # times a band's usual energy: too much for chance, in that window
+_SILENT = 1e-3  # of the usual energy: what the filters leak into a smooth place
 _BAND_ERROR, _WORST_ERROR = 0.008, 0.12
 
 
@@ -111,6 +112,7 @@ class QuietPlaces:
         deviation = np.einsum("b,bij->ij", slope / (slope @ logs), np.log(energies))
         trust = cover**2 / (cover**2 + 0.2**2)
         nu, level = law.nu - trust * deviation / 2, around**trust
+        nu[self._level < _SILENT * np.median(self._level)] = 1
         nu, level = (np.roll(grid, len(grid), axis=1) for grid in (nu, level))
         pivot = _PEAK * self._tops[bands // 2]
         return LocalFit(nu, level, pivot, error / float(np.sqrt(trial.areas.sum())))

@@ -81,7 +81,12 @@ class Survey:
     def local_fit(self, window: float) -> LocalFit:
         law, places = self.law, self._verdict.places
         assert law is not None
-        return places.local_fit(window) if places else local_fit(self.scan, law, window)
+        if places is None:
+            return local_fit(self.scan, law, window)
+        # Edges that do not steepen the whole spectrum are faint, and the plain map is less noisy.
+        if self._whole and self._whole.nu < min(law.nu + law.error, 1):
+            return local_fit(self.scan, self._whole, window)
+        return places.local_fit(window)
 
     @cached_property
     def _verdict(self) -> _Verdict:
@@ -91,7 +96,7 @@ class Survey:
                 doubt=f"the mesh is too coarse to tell: it resolves degrees up to {scan.degree}, "
                 f"and {FEWEST_DEGREES} are needed (about 1,500 vertices on a round grain)"
             )
-        law, finest = find_power_law(scan), np.arange(scan.degree // 2, scan.degree + 1)
+        law, finest = self._whole, np.arange(scan.degree // 2, scan.degree + 1)
         slope = np.sqrt(finest**2 @ scan.spectrum[finest])
         is_rough = law is not None and law.nu + 2 * law.error < 1
         if slope < _INVISIBLE:
@@ -110,6 +115,10 @@ class Survey:
             if places.law and places.law.nu + 2 * places.law.error < law.nu:
                 return _Verdict(places.law, places=places)
         return _Verdict(law)
+
+    @cached_property
+    def _whole(self) -> PowerLaw | None:
+        return find_power_law(self.scan)
 
     @cached_property
     def _skewness(self) -> float:

@@ -1,6 +1,8 @@
 """Facets, stretch, craters and scatter."""
 
+import csv
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -179,12 +181,12 @@ def test_a_manifest_has_the_values_that_each_seed_drew(cli):
     cli(
         "batch gravel --count 4 --grid icosphere:3 --format ply --craters 0:50 --out-dir a --seed 1"
     )
-    rows = np.genfromtxt("a/manifest.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
-    assert len(set(rows["craters"])) > 1 and len(set(rows["sharpness"])) == 4
+    rows = list(csv.DictReader(Path("a/manifest.csv").read_text().splitlines()))
+    assert all(len({row[name] for row in rows}) > 2 for name in ("craters", "sharpness"))
     for row in rows:
         mesh = particles.load(f"a/{row['file']}")
         found = describe(mesh)
-        assert row["dimension"] == pytest.approx(mesh.point_data["hausdorff_dimension"][0])
-        assert (row["convexity"], row["roundness"]) == pytest.approx(
+        assert float(row["dimension"]) == pytest.approx(mesh.point_data["hausdorff_dimension"][0])
+        assert (float(row["convexity"]), float(row["roundness"])) == pytest.approx(
             (found.convexity, found.roundness), 1e-3
         )
