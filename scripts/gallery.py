@@ -6,19 +6,33 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 import particles
 from particles import Recipe
 from sheets import PICTURES, picture, save_sheet
 
 SEEDS = {"rock": 7, "sand": 2, "pebble": 5, "ash": 2, "asteroid": 1}
+POPULATIONS = ("gravel", "boulder", "crushed-sand", "shale", "moon")
+
+
+def stone(mesh: particles.Mesh, pixels: int) -> Image.Image:
+    return picture(mesh, color="stone", pixels=pixels)
+
+
+def populations(folder: Path) -> None:
+    rows = []
+    for row, name in enumerate(POPULATIONS):
+        recipes = (Recipe.load(name, seed=seed) for seed in range(6 * row, 6 * row + 6))
+        rows.append({f"{name} {each.seed}": stone(each.mesh(), 290) for each in recipes})
+    save_sheet(rows, folder / "populations.jpg")
 
 
 def presets(folder: Path) -> None:
     meshes = {name: Recipe.load(name, seed=seed).mesh() for name, seed in SEEDS.items()}
-    stone = {name: picture(mesh, color="stone", pixels=360) for name, mesh in meshes.items()}
+    plain = {name: stone(mesh, 360) for name, mesh in meshes.items()}
     painted = {" " * at: picture(mesh, pixels=360) for at, mesh in enumerate(meshes.values())}
-    save_sheet([stone, painted], folder / "presets.jpg")
+    save_sheet([plain, painted], folder / "presets.jpg")
 
 
 def variations(folder: Path) -> None:
@@ -32,7 +46,9 @@ def variations(folder: Path) -> None:
 
     dimensions = row(*({"dimension": value} for value in (2.0, 2.15, 2.3, 2.45)))
     shapes = row({"nu": 2}, {"skew": 0.5}, {"skew": -0.7}, {"tau2": 40, "std": "4%"})
-    save_sheet([dimensions, shapes], folder / "variations.jpg")
+    edges = ({"facets": 12, "sharpness": value, "std": "3%"} for value in (6, 40))
+    faces = row(*edges, {"stretch": (2, 1, 0.7)}, {"craters": 300, "std": "3%"})
+    save_sheet([faces, dimensions, shapes], folder / "variations.jpg")
 
 
 def wear(folder: Path) -> None:
@@ -42,17 +58,17 @@ def wear(folder: Path) -> None:
 
 
 def siblings(folder: Path) -> None:
-    """A made-up scan, known to the fit only by its vertices, beside three of its siblings."""
-    source = Recipe.load(
-        "rock", seed=12, dimension="2.1 + 0.25*cap(30, -70, 50, 30)", std="6%"
-    ).mesh()
-    scan = particles.Mesh(source.vertices, source.faces)
-    recipe = particles.fit(scan)
-    meshes = {"synthetic scan": scan} | {
-        f"sibling {seed}": recipe.model.sample(seed).mesh(recipe.grid) for seed in (1, 2, 3)
-    }
-    row = {name: picture(mesh, color="stone", pixels=450) for name, mesh in meshes.items()}
-    save_sheet([row], folder / "siblings.jpg")
+    """Made-up scans, known to the fit only by their vertices, above their siblings."""
+    scans = [
+        Recipe.load("crushed-sand", seed=seed, grid="icosphere:5").mesh() for seed in range(20)
+    ]
+    recipe = particles.fit([particles.Mesh(scan.vertices, scan.faces) for scan in scans])
+    made = [recipe.model.sample(seed).mesh(recipe.grid) for seed in range(100, 106)]
+    rows = [
+        {f"{kind} {at + 1}": stone(mesh, 290) for at, mesh in enumerate(meshes)}
+        for kind, meshes in (("scan", scans[:6]), ("sibling", made))
+    ]
+    save_sheet(rows, folder / "siblings.jpg")
 
 
 def measured(folder: Path) -> None:
@@ -69,9 +85,13 @@ def cycles(folder: Path) -> None:
     """The README's picture. It needs `make blender`."""
     root = Path(__file__).parent.parent
     with tempfile.TemporaryDirectory() as scratch:
-        paths = [Path(scratch, f"{name}.ply") for name in ("asteroid", "rock", "ash")]
+        stones = {"moon": 1, "gravel": 4, "boulder": 4}
+        paths = [Path(scratch, f"{name}.ply") for name in stones]
         for path in paths:
-            Recipe.load(path.stem, seed=SEEDS[path.stem], grid="icosphere:8").mesh().save(path)
+            patchy = {"dimension": "2.1 + 0.2*patches(45)"} if path.stem != "moon" else {}
+            Recipe.load(
+                path.stem, seed=stones[path.stem], grid="icosphere:8", **patchy
+            ).mesh().save(path)
         command = [root / ".venv-blender/bin/python", root / "scripts/blender_render.py", *paths]
         subprocess.run([*command, "-o", folder / "cycles.jpg", "--pixels", "1800"], check=True)
 
@@ -93,7 +113,7 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, default=PICTURES)
     drawers = {
         each.__name__: each
-        for each in (presets, variations, wear, siblings, measured, clumps, cycles)
+        for each in (populations, presets, variations, wear, siblings, measured, clumps, cycles)
     }
     parser.add_argument("--only", choices=drawers, help="draw just this picture")
     args = parser.parse_args()

@@ -16,7 +16,7 @@ import scipy.special
 from particles.measure.local import LocalFit, cell_energies, check_window, effective_share, smoothed
 from particles.measure.power_law import PowerLaw
 from particles.measure.radial import RadialScan
-from particles.runtime.arrays import Floats
+from particles.runtime.arrays import Array, Floats
 from particles.sphere.analysis import ring_weights
 from particles.sphere.sites import RingSites
 
@@ -31,6 +31,7 @@ _CLEAR_DEGREE, _SHARP_SKEWNESS = 85, 1.2
 _WINDOW = 4.0  # over a band's last degree: the radius that fills the gaps between its crests
 _OUTLIER = 7.0  # times a band's usual energy: too much for chance, in that window
 _SILENT = 1e-3  # of the usual energy: what the filters leak into a smooth place
+_EDGE, _FAR = 10, 0.12  # how much louder than the quiet places an edge is; a distance from it
 _BAND_ERROR, _WORST_ERROR = 0.008, 0.12
 
 
@@ -52,8 +53,6 @@ class _Trial:
     share: float
     areas: Floats
     """Each cell's share of the sphere if it is quiet, and otherwise 0."""
-    covariance: Floats
-    """That of the bands' log energies over the whole sphere."""
 
 
 class QuietPlaces:
@@ -93,29 +92,44 @@ class QuietPlaces:
         """Near an edge, the quiet places are few, and the figure tends to the whole surface's."""
         trial, radius = self._chosen, np.radians(window)
         assert trial is not None
-        law, bands = trial.law, trial.bands
-        # A map needs every place that it can get, and beside an edge loudness rises far faster.
-        allowance = 4 * np.maximum(self._level / np.median(self._level[trial.areas > 0]), 1)
-        quiet = self._quiet(bands, trial.share, allowance) > 0
-        weights = np.linalg.solve(trial.covariance, np.ones(bands))
-        logs = np.log(self._tops[:bands]) - weights @ np.log(self._tops[:bands]) / weights.sum()
-        slope = np.linalg.solve(trial.covariance, logs)
-        error = float((slope @ logs * effective_share(radius)) ** -0.5 / 2)
+        relative = self._energies / (self._powers @ trial.law.line(self._n))[:, None, None]
+        # A map needs every place that it can get: rough ones too, and all that are far from edges.
+        allowance = np.maximum(self._level / np.median(self._level[trial.areas > 0]), 1)
+        loud = self._quiet(trial.bands, trial.share, _EDGE * allowance) == 0
+        far = smoothed(loud.astype(float), _FAR) < 0.03
+        quiet = far | (self._quiet(trial.bands, trial.share, allowance) > 0)
+        change, level, cover, error = self._local_slope(relative[: trial.bands], quiet, radius)
         check_window(window, error)
-        expected = self._powers[:bands] @ law.line(self._n)
-        # Dividing by the local level keeps a rough place from drowning out the rest of the window.
-        relative = self._energies[:bands] / expected[:, None, None] * quiet
-        around = smoothed(relative.mean(axis=0), radius / 2).clip(1e-30)
-        around /= smoothed(quiet.astype(float), radius / 2).clip(1e-6)
-        energies = smoothed(relative / around, radius).clip(1e-30)
-        cover = smoothed(quiet.astype(float), radius).clip(1e-6, 1)
-        deviation = np.einsum("b,bij->ij", slope / (slope @ logs), np.log(energies))
-        trust = cover**2 / (cover**2 + 0.2**2)
-        nu, level = law.nu - trust * deviation / 2, around**trust
+        change *= cover**2 / (cover**2 + 0.2**2)
+        # Far from any edge the coarser bands are clean too, and they lower the noise.
+        wider, _, room, _ = self._local_slope(relative, far, radius)
+        nu = trial.law.nu + change + np.clip((room - 0.7) / 0.2, 0, 1) * (wider - change)
         nu[self._level < _SILENT * np.median(self._level)] = 1
-        nu, level = (np.roll(grid, len(grid), axis=1) for grid in (nu, level))
-        pivot = _PEAK * self._tops[bands // 2]
-        return LocalFit(nu, level, pivot, error / float(np.sqrt(trial.areas.sum())))
+        nu, level = (np.roll(grid, len(grid), axis=1) for grid in (nu, np.where(quiet, level, 1)))
+        pivot = _PEAK * self._tops[trial.bands // 2]
+        return LocalFit(nu, level, pivot, error / float(np.sqrt(np.vdot(self._areas, quiet))))
+
+    def _local_slope(
+        self, relative: Floats, quiet: Array, radius: float
+    ) -> tuple[Floats, Floats, Floats, float]:
+        """From energies over the law's: the change in ν, their level, the share of each window
+        that is quiet, and the error for a window that is all quiet."""
+        covariance, logs = self._covariance(len(relative)), np.log(self._tops[: len(relative)])
+        logs -= np.average(logs, weights=np.linalg.solve(covariance, np.ones(len(logs))))
+        slope = np.linalg.solve(covariance, logs)
+        # Dividing by the local level keeps a rough place from drowning out the rest of the window.
+        level = smoothed(relative.mean(axis=0) * quiet, radius / 2).clip(1e-30)
+        level /= smoothed(quiet.astype(float), radius / 2).clip(1e-6)
+        energies = smoothed(relative * quiet / level, radius).clip(1e-30)
+        change = np.einsum("b,bij->ij", slope / (slope @ logs), np.log(energies)) / -2
+        error = float((slope @ logs * effective_share(radius)) ** -0.5 / 2)
+        return change, level, smoothed(quiet.astype(float), radius).clip(0, 1), error
+
+    def _covariance(self, bands: int) -> Floats:
+        """That of the bands' log energies over the whole sphere, for a typical slope."""
+        shapes = self._powers[:bands] * np.maximum(self._n, 1) ** -2.5
+        shapes /= shapes.sum(axis=1, keepdims=True)
+        return np.asarray(2 * (shapes / (2 * self._n + 1)) @ shapes.T)
 
     @cached_property
     def _chosen(self) -> _Trial | None:
@@ -148,9 +162,7 @@ class QuietPlaces:
         areas, powers = self._quiet(bands, share), self._powers[:bands]
         n = np.maximum(self._n, 1)
         logs = np.log(np.einsum("bij,ij->b", self._energies[:bands], areas) / areas.sum())
-        shapes = powers * n**-2.5 / (powers @ n**-2.5)[:, None]
-        covariance = 2 * (shapes / (2 * n + 1)) @ shapes.T
-        scatter = covariance / areas.sum() + _BAND_ERROR**2 * np.eye(bands)
+        scatter = self._covariance(bands) / areas.sum() + _BAND_ERROR**2 * np.eye(bands)
         whitening = np.linalg.inv(np.linalg.cholesky(scatter))
 
         def residuals(values: Floats) -> Floats:
@@ -170,4 +182,4 @@ class QuietPlaces:
             misfit=float(2 * found.cost / scipy.special.chdtri(max(bands - 2, 1), 3e-3)),
             chi_square=2 * found.cost,
         )
-        return _Trial(law, bands, share, areas, covariance)
+        return _Trial(law, bands, share, areas)
