@@ -10,6 +10,7 @@ SECTIONS = (
     "others",
     "kernel",
     "files",
+    "assets",
     "process",
     "measuring",
     "clumps",

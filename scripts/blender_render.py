@@ -5,7 +5,7 @@ Run it with a Python that has bpy, or inside Blender:
     python blender_render.py rock.ply -o rock.png
     blender --background --python blender_render.py -- rock.ply -o rock.png
 
-Several PLY or GLB files are laid out in a row.
+Several PLY or GLB files are laid out in a row. One with textures keeps its own material.
 """
 
 import argparse
@@ -116,8 +116,9 @@ def main() -> None:
     count = len(args.meshes)
     for index, path in enumerate(args.meshes):
         particle = load(path)
-        particle.data.materials.clear()
-        particle.data.materials.append(material(particle))
+        if not particle.data.uv_layers:
+            particle.data.materials.clear()
+            particle.data.materials.append(material(particle))
         place(particle, 2.1 * (index - (count - 1) / 2), 2.0)
     width = 2.1 * count + 0.4
     stage(width)

@@ -81,19 +81,33 @@ def measured(folder: Path) -> None:
     save_sheet([row], folder / "measured.jpg")
 
 
-def cycles(folder: Path) -> None:
-    """The README's picture. It needs `make blender`."""
+def in_blender(script: str, meshes: dict[str, tuple[Recipe, int | None]], *flags: object) -> None:
+    """Run a script on a GLB of each recipe, with that size of texture. It needs `make blender`."""
     root = Path(__file__).parent.parent
     with tempfile.TemporaryDirectory() as scratch:
-        stones = {"moon": 1, "gravel": 4, "boulder": 4}
-        paths = [Path(scratch, f"{name}.ply") for name in stones]
-        for path in paths:
-            patchy = {"dimension": "2.1 + 0.2*patches(45)"} if path.stem != "moon" else {}
-            Recipe.load(
-                path.stem, seed=stones[path.stem], grid="icosphere:8", **patchy
-            ).mesh().save(path)
-        command = [root / ".venv-blender/bin/python", root / "scripts/blender_render.py", *paths]
-        subprocess.run([*command, "-o", folder / "cycles.jpg", "--pixels", "1800"], check=True)
+        paths = [Path(scratch, f"{name}.glb") for name in meshes]
+        for path, (recipe, texture) in zip(paths, meshes.values(), strict=True):
+            recipe.mesh().save(path, texture=texture)
+        command = [root / ".venv-blender/bin/python", root / "scripts" / script, *paths, *flags]
+        subprocess.run(list(map(str, command)), check=True)
+
+
+def cycles(folder: Path) -> None:
+    """The README's picture."""
+    seeds = {"moon": 1, "gravel": 4, "boulder": 7}
+    stones = {n: (Recipe.load(n, seed=seed, faces=60_000), 2048) for n, seed in seeds.items()}
+    in_blender(
+        "blender_render.py", stones, "-o", folder / "cycles.jpg", "--pixels", 1800, "--samples", 24
+    )
+
+
+def textured(folder: Path) -> None:
+    full, light = Recipe.load("gravel", seed=4), Recipe.load("gravel", seed=4, faces=1500)
+    meshes = {"full": (full, None), "light": (light, None), "textured": (light, 1024)}
+    with tempfile.TemporaryDirectory() as scratch:
+        in_blender("raking_light.py", meshes, "-o", Path(scratch, "sheet.png"))
+        with Image.open(Path(scratch, "sheet.png")) as sheet:
+            sheet.convert("RGB").save(folder / "textured.jpg", quality=88)
 
 
 def clumps(folder: Path) -> None:
@@ -113,7 +127,17 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, default=PICTURES)
     drawers = {
         each.__name__: each
-        for each in (populations, presets, variations, wear, siblings, measured, clumps, cycles)
+        for each in (
+            populations,
+            presets,
+            variations,
+            wear,
+            siblings,
+            measured,
+            clumps,
+            cycles,
+            textured,
+        )
     }
     parser.add_argument("--only", choices=drawers, help="draw just this picture")
     args = parser.parse_args()

@@ -1,4 +1,6 @@
+import itertools
 import json
+import os
 import random
 from dataclasses import dataclass
 
@@ -6,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 import particles
-from outside import missing
+from outside import ROOT, gltf_faults, missing
 from particles.cli import main
 from particles.render.opengl import require_opengl
 
@@ -63,3 +65,22 @@ def opengl():
         require_opengl()
     except particles.ParticlesError:
         missing("OpenGL")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def every_glb_is_valid(tmp_path_factory):
+    """Keep a copy of each GLB that a test writes, and show them all to Khronos's validator."""
+    from particles.formats.glb import _Document
+
+    folder, original, numbers = tmp_path_factory.mktemp("glbs"), _Document.packed, itertools.count()
+
+    def packed(self, extras):
+        parts = original(self, extras)
+        (folder / f"{os.getpid()}-{next(numbers)}.glb").write_bytes(b"".join(parts))
+        return parts
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_Document, "packed", packed)
+        yield
+    if any(folder.iterdir()) and (ROOT / "tests/consumers/web/node_modules").exists():
+        assert gltf_faults(*folder.iterdir()) == ""

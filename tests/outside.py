@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -29,7 +30,7 @@ def installed(name):
 
 
 def module(name):
-    installed(name)
+    installed(name.partition(".")[0])
     return importlib.import_module(name)
 
 
@@ -51,3 +52,22 @@ def run(*command, cwd=None):
     done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
     return done.stdout
+
+
+def node_package(name):
+    folder = ROOT / "tests" / "consumers" / "web" / "node_modules" / name
+    return folder if folder.exists() else missing(f"npm's {name} (make tools)")
+
+
+def gltf_faults(*paths):
+    return run(program("node"), node_package("gltf-validator").parents[1] / "validate.js", *paths)
+
+
+@contextmanager
+def browser_page(**options):
+    """A page in the system's Chromium."""
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with module("playwright.sync_api").sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program("chromium"), args=quiet)
+        yield browser.new_page(**options)
+        browser.close()

@@ -10,10 +10,10 @@ from particles.batch.grading import Grading
 from particles.batch.ranges import RANGED, RANGED_SHAPES, Range, value_at
 from particles.dem.clump import clump, write_clump
 from particles.errors import ParticlesError, collected_warnings
+from particles.export import FileOptions, write
 from particles.files.atomic import InMemory
 from particles.files.records import flattened
 from particles.files.toml import toml_text
-from particles.formats import registry
 from particles.measure.roundness import roundness
 from particles.measure.shape import convexity, extents, roughness, solid_descriptors
 from particles.mesh import DIMENSION, Mesh
@@ -44,14 +44,14 @@ class Job:
     ranges: Mapping[str, Range]
     size: Range | Grading | None
     suffix: str
-    ascii: bool
-    sidecar: bool
+    look: FileOptions
     clumps: dict[str, Any] | None
     """The keys `suffix`, `spheres`, `overlap` and `density`."""
 
     def to_toml(self) -> str:
         """All that decides the files, so that a resumed run can tell it is the same one."""
-        settings = {key: getattr(self, key) for key in ("suffix", "ascii", "sidecar")}
+        look = {k: v for k, v in asdict(self.look).items() if v or k in ("ascii", "sidecar")}
+        settings: dict[str, Any] = {"suffix": self.suffix, **look}
         settings |= {"ranges": {name: asdict(each) for name, each in self.ranges.items()}}
         settings |= {"size": asdict(self.size)} if self.size else {}
         if self.clumps:
@@ -85,9 +85,7 @@ class Job:
                 mesh, recipe, (_shares(library_seed, "size")[0] + index * _GOLDEN) % 1
             )
         name, files = stem(index), InMemory()
-        registry.write(
-            mesh, name + self.suffix, files, ascii=self.ascii, sidecar=self.sidecar, threads=1
-        )
+        write(mesh, [name + self.suffix], files, self.look, threads=1)
         mass = mass_properties(mesh.vertices, mesh.faces)
         blueprint = Blueprint(model, seed)
         row = {"file": name + self.suffix, "seed": seed, **_properties(mesh, mass, blueprint)}

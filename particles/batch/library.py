@@ -17,7 +17,8 @@ from particles.batch.sieve import read_sieve
 from particles.batch.workers import workers
 from particles.dem import clump_files
 from particles.dem.clump import checked_goal
-from particles.errors import ParticlesError, choice, flag, integer, positive, warn
+from particles.errors import ParticlesError, choice, integer, positive, warn
+from particles.export import FileOptions
 from particles.files.atomic import PathLike
 from particles.formats.registry import WRITERS
 from particles.mesh.lengths import MILLIMETRES, millimetres
@@ -48,6 +49,10 @@ def make_library(
     density: float = 1.0,
     ascii: bool = False,
     sidecar: bool = True,
+    color: str | None = None,
+    texture: int | None = None,
+    lods: int = 0,
+    collider: bool = False,
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Any]:
@@ -68,6 +73,8 @@ def make_library(
         Which of the file's columns holds the curve: its heading, or its number from 1.
     spheres, overlap, clump_format, density
         If either of the first two is given, each particle gets a clump, as from `clump`.
+    ascii, sidecar, color, texture, lods, collider
+        As in `Mesh.save`.
     threads
         The number of processes: by default one a core.
     scheduler
@@ -96,10 +103,12 @@ def make_library(
         ranges=checked,
         size=sizes,
         suffix=_suffix("format", format, WRITERS),
-        ascii=flag("ascii", ascii),
-        sidecar=flag("sidecar", sidecar),
+        look=FileOptions(
+            ascii=ascii, sidecar=sidecar, color=color, texture=texture, lods=lods, collider=collider
+        ),
         clumps=_clumps(spheres, overlap, clump_format, density),
     )
+    job.look.check_for([job.suffix])
     if "radius" in checked and (job.size or recipe.size):
         raise ParticlesError("a range of radii has no effect once a size is given; vary the size")
     sieving = Sieving(job.size, MILLIMETRES[recipe.unit]) if isinstance(job.size, Grading) else None

@@ -52,8 +52,8 @@ def run(args: argparse.Namespace) -> None:
         ranges=ranges,
         size=_size(size),
         grading_column=args.grading_column,
-        sidecar=not args.no_sidecar,
-        **{name: getattr(args, name) for name in (*passed, "ascii", "threads", "scheduler")},
+        **options.file_flags(args),
+        **{name: getattr(args, name) for name in (*passed, "threads", "scheduler")},
     )
     if args.json:
         return print_json(summary)

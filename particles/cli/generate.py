@@ -11,6 +11,7 @@ from particles.cli.report import print_json, print_table
 from particles.errors import ParticlesError
 
 if TYPE_CHECKING:
+    from particles.export import FileOptions
     from particles.mesh import Mesh
     from particles.recipe import Recipe
 
@@ -28,9 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from particles.export import FileOptions
     from particles.files.suffixes import checked_output
     from particles.formats.registry import WRITERS
-    from particles.mesh.finish import warn_if_unprintable
     from particles.render import pictures
 
     if args.frames is not None and args.t is not None:
@@ -39,18 +40,19 @@ def run(args: argparse.Namespace) -> None:
         suffix = checked_output(path, [*WRITERS, *pictures.SUFFIXES, ".toml"])
         if suffix in pictures.SUFFIXES:
             pictures.check_picture(path, meshes=args.frames or 1)
+    look = FileOptions(**options.file_flags(args))
+    look.check_for([Path(path).suffix.lower() for path in args.output])
     recipe = inputs.seeded_recipe(args)
     frames = [recipe] if args.frames is None else recipe.frames(args.frames)
     summary, shown = dict[str, Any](), []
     for index, frame in enumerate(frames):
         mesh = frame.mesh(threads=args.threads)
-        if recipe.unit == "mm" and (recipe.size or recipe.flat_base or _outputs(args, ".3mf")):
-            warn_if_unprintable(mesh)
+        _warn_for_printing(mesh, frame, args)
         summary = summary or _summary(frame, mesh)
         shown += [mesh] if _outputs(args, *pictures.SUFFIXES) else []
-        _write_meshes(mesh, index, args)
+        _write_meshes(mesh, index, look, args)
     for path in _outputs(args, *pictures.SUFFIXES):
-        pictures.draw(shown, path)
+        pictures.draw(shown, path, color=args.color)
     for path in _outputs(args, ".toml"):
         recipe.save(path)
     indexes = _write_indexes(frames, args) if args.frames else []
@@ -75,17 +77,27 @@ def _names(path: str, args: argparse.Namespace) -> list[str]:
     return [str(frame_path(path, index)) for index in range(args.frames)]
 
 
-def _write_meshes(mesh: Mesh, index: int, args: argparse.Namespace) -> None:
+def _warn_for_printing(mesh: Mesh, recipe: Recipe, args: argparse.Namespace) -> None:
+    """A GLB alone is for a screen."""
+    sized = recipe.size or recipe.flat_base or _outputs(args, ".3mf")
+    if recipe.unit == "mm" and sized and _outputs(args, ".glb") != args.output:
+        from particles.mesh.printing import warn_if_featureless, warn_if_unprintable
+
+        warn_if_unprintable(mesh)
+        warn_if_featureless(mesh, recipe.exaggerate)
+
+
+def _write_meshes(mesh: Mesh, index: int, look: FileOptions, args: argparse.Namespace) -> None:
+    from particles.export import write
     from particles.files.atomic import Transaction
     from particles.formats.pvd import frame_path
-    from particles.formats.registry import WRITERS, write
+    from particles.formats.registry import WRITERS
     from particles.runtime.threads import report
 
+    paths = _outputs(args, *WRITERS)
     with Transaction() as files:
-        for path in _outputs(args, *WRITERS):
-            name = path if args.frames is None else frame_path(path, index)
-            sidecar = not args.no_sidecar
-            write(mesh, name, files, ascii=args.ascii, sidecar=sidecar, threads=args.threads)
+        names = [path if args.frames is None else frame_path(path, index) for path in paths]
+        write(mesh, names, files, look, args.threads)
     report("Frames", index + 1, args.frames or 1)
 
 
@@ -122,6 +134,7 @@ def _readable(summary: dict[str, Any]) -> dict[str, str]:
     return {
         "seed": str(summary["seed"]),
         "vertices": f"{summary['vertices']:,} ({summary['grid']})",
+        "faces": f"{summary['faces']:,}",
         "dimension": low if low == high else f"{low} to {high}",
         "variance": f"{summary['resolved_variance']:.2%} resolved",
         "clipped": f"{100 * summary['clipped']:.3g}% of the surface",

@@ -76,9 +76,10 @@ def _print(results: list[dict[str, Any]], args: argparse.Namespace) -> None:
 
 
 def _measure(path: str, args: argparse.Namespace) -> dict[str, Any]:
+    from particles.export import FileOptions, write
     from particles.files.atomic import Transaction
     from particles.files.text import reading
-    from particles.formats.registry import load, write
+    from particles.formats import load
     from particles.measure.describe import description, mapped
     from particles.measure.survey import Survey
 
@@ -94,7 +95,7 @@ def _measure(path: str, args: argparse.Namespace) -> dict[str, Any]:
         result = asdict(description(survey))
     with Transaction() as files:
         if painted:
-            write(painted, args.map, files, threads=args.threads)
+            write(painted, [args.map], files, FileOptions(), args.threads)
         if chart:
             chart.save(files.open(args.plot), "PNG")
     return result

@@ -27,6 +27,7 @@ _COUNT: dict[str, Any] = {"type": count_or_text, "metavar": "N"}
 _RATIOS: dict[str, Any] = {**_MAP, "nargs": 3, "metavar": ("A", "B", "C")}
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _ALIGN = "move to the centroid and the principal axes"
+_FACES: dict[str, Any] = {"type": int, "metavar": "N", "help": "simplify to at most N triangles"}
 _SCATTER = "Any number of a model can differ from seed to seed, as in --facets 'uniform(8, 14)'."
 _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
     "roughness": {
@@ -69,6 +70,7 @@ _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "unit": {"help": "what a particle with a size is written in: mm (default) or m"},
         "flat_base": {**_SWITCH, "help": "cut a plane to stand on, at z = 0"},
         "align": {**_SWITCH, "help": _ALIGN},
+        "faces": _FACES,
     },
     "time": {
         "t": {"type": float, "help": "the moment to make, from 0 (default) to 1"},
@@ -115,13 +117,11 @@ def add_json_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
-def add_color_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--color",
-        "--colour",
-        choices=("dimension", "elevation", "stone"),
-        help="default: the elevation if the mesh has one, else the dimension",
-    )
+def add_color_argument(
+    parser: Any, default: str = "default: the elevation if the mesh has one, else the dimension"
+) -> None:
+    choices = ("dimension", "elevation", "stone")
+    parser.add_argument("--color", "--colour", choices=choices, help=default)
 
 
 def add_solid_source(parser: argparse.ArgumentParser, kinds: str) -> None:
@@ -145,11 +145,30 @@ def add_clump_arguments(parser: argparse.ArgumentParser, spheres: str) -> None:
     )
 
 
+def add_faces_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--faces", **_FACES)
+
+
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--ascii", action="store_true", help="write text, not binary")
-    parser.add_argument(
+    group = parser.add_argument_group("files")
+    group.add_argument("--ascii", action="store_true", help="write text, not binary")
+    group.add_argument(
         "--no-sidecar", action="store_true", help="do not write the .npz that some formats need"
     )
+    add_color_argument(group, "default: the dimension, or stone with a texture")
+    group.add_argument(
+        "--texture", type=int, metavar="PIXELS", help="GLB, OBJ: bake the fine relief into maps"
+    )
+    group.add_argument(
+        "--lods", type=int, default=0, metavar="N", help="add N levels, each with half the faces"
+    )
+    group.add_argument("--collider", action="store_true", help="add a convex hull for physics")
+
+
+def file_flags(args: argparse.Namespace) -> dict[str, Any]:
+    """As `Mesh.save` names them."""
+    names = ("ascii", "color", "texture", "lods", "collider")
+    return {"sidecar": not args.no_sidecar, **{name: getattr(args, name) for name in names}}
 
 
 def recipe_flags(args: argparse.Namespace) -> dict[str, Any]:

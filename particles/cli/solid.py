@@ -14,13 +14,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sdf", action="store_true", help="store the signed distance, negative inside, not 1 or 0"
     )
+    options.add_faces_argument(parser)
     options.add_json_argument(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from particles.fem.solid import checked_request, write_solid
 
-    request = checked_request(args.output, args.voxels, args.sdf)
+    request = checked_request(args.output, args.voxels, args.sdf, args.faces)
     summary = write_solid(inputs.checked_solid(args), request)
     if args.json:
         print_json({"files": args.output, **summary})

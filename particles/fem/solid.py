@@ -15,6 +15,7 @@ from particles.files.digits import format_rows
 from particles.files.suffixes import checked_output
 from particles.formats import notes
 from particles.mesh import Mesh
+from particles.mesh.limits import checked_faces
 from particles.mesh.solid import Solid
 from particles.runtime.arrays import Array
 
@@ -25,7 +26,12 @@ _GRIP = 0.05  # the share of the height in each of the node sets TOP and BOTTOM
 
 
 def save_solid(
-    mesh: Mesh, path: PathLike | Sequence[PathLike], *, voxels: int | None = None, sdf: bool = False
+    mesh: Mesh,
+    path: PathLike | Sequence[PathLike],
+    *,
+    voxels: int | None = None,
+    sdf: bool = False,
+    faces: int | None = None,
 ) -> dict[str, Any]:
     """Write tetrahedra as .inp, .msh or .vtu, or voxels as .vti or .npy.
 
@@ -37,13 +43,15 @@ def save_solid(
         The number across the longest extent: by default 128.
     sdf
         Give each voxel its signed distance from the surface, in place of 1 or 0.
+    faces
+        First simplify the surface to at most this many triangles.
 
     Returns
     -------
     The counts `nodes` and `tetrahedra`; or the grid's `shape`, `origin` and `spacing`; or all.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
-    request = checked_request(paths, voxels, sdf)
+    request = checked_request(paths, voxels, sdf, faces)
     return write_solid(Solid.of(mesh), request)
 
 
@@ -54,19 +62,25 @@ class Request:
     outputs: list[tuple[PathLike, str]]
     voxels: int
     sdf: bool
+    faces: int | None
 
 
-def checked_request(paths: Sequence[PathLike], voxels: int | None, sdf: bool) -> Request:
+def checked_request(
+    paths: Sequence[PathLike], voxels: int | None, sdf: bool, faces: int | None
+) -> Request:
     outputs = [(path, checked_output(path, SUFFIXES)) for path in paths]
     gridded = any(suffix in _GRIDS for _, suffix in outputs)
     if (flag("sdf", sdf) or voxels is not None) and not gridded:
         raise ParticlesError("voxels and sdf apply only to .vti and .npy")
     count = integer("voxels", 128 if voxels is None else voxels, 2, MAX_VOXELS)
-    return Request(outputs, count, sdf)
+    return Request(outputs, count, sdf, checked_faces(faces))
 
 
 def write_solid(body: Solid, request: Request) -> dict[str, Any]:
     suffixes, summary = [suffix for _, suffix in request.outputs], dict[str, Any]()
+    if request.faces:
+        body = body.simplified(request.faces)
+        summary["faces"] = len(body.faces)
     if any(suffix in _MESHES for suffix in suffixes):
         filled = tetrahedralize(body)
         summary |= {"nodes": len(filled.nodes), "tetrahedra": len(filled.cells)}

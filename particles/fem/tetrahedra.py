@@ -33,7 +33,7 @@ def tetrahedralize(body: Solid) -> Tetrahedra:
     if len(body.faces) > MAX_FACES:
         raise ParticlesError(
             f"{len(body.faces):,} faces are over the limit of {MAX_FACES:,} for tetrahedra; "
-            "use a coarser mesh, such as icosphere:5"
+            "simplify it first, as with --faces 20000"
         )
     if not find_spec("gmsh"):
         raise ParticlesError("tetrahedra need gmsh, the extra 'solid': pip install gmsh")

@@ -1,5 +1,5 @@
 """Mesh formats, one module each."""
 
-from particles.formats.registry import load, save
+from particles.formats.registry import load
 
-__all__ = ["load", "save"]
+__all__ = ["load"]

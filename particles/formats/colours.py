@@ -1,44 +1,71 @@
-"""The colour ramp that files carry: dark blue where the surface is smooth, yellow where rough."""
+"""The colours that files carry: a heat map, or a natural stone that follows the dimension."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from particles.mesh import Mesh
+from particles.errors import ParticlesError
+from particles.mesh import DIMENSION, DIMENSIONS, Mesh
 from particles.runtime.arrays import Array
 
+COLORS = ("dimension", "elevation", "stone")
+
+
+def _ramp(anchors: str) -> Array:
+    channels = np.frombuffer(bytes.fromhex(anchors), np.uint8).reshape(-1, 3).T
+    places = np.linspace(0, 255, channels.shape[1])
+    return (
+        np.column_stack([np.interp(np.arange(256), places, c) for c in channels])
+        .round()
+        .astype("u1")
+    )
+
+
 # Nine samples of viridis, by Stéfan van der Walt, Nathaniel Smith and Eric Firing (CC0).
-_ANCHORS = "440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725"
-_CHANNELS = np.frombuffer(bytes.fromhex(_ANCHORS), np.uint8).reshape(-1, 3).T
-RAMP = np.column_stack(
-    [np.interp(np.arange(256), np.linspace(0, 255, 9), channel).round() for channel in _CHANNELS]
-).astype(np.uint8)
+RAMP = _ramp("440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725")
+# From smooth to rough: slate, grey, tan and pale sandstone. The scale is the same for every mesh.
+STONE, STONE_DIMENSIONS = _ramp("666a70 8d8880 a8977f b9a98f bfb6a6"), (2.0, 2.4)
+_PLAIN_STONE = 2.2
 
 
 @dataclass(frozen=True, eq=False)
 class Colouring:
-    """The ramp, stretched over the range of a mesh's first array."""
+    """A ramp of 256 sRGB colours, stretched from `low` to `high` over an array of the mesh."""
 
     name: str
     values: Array
     low: float
     high: float
+    ramp: Array
 
     @staticmethod
-    def of(mesh: Mesh) -> "Colouring | None":
-        for name, values in mesh.point_data.items():
-            low, high = float(values.min()), float(values.max())
-            if not np.isfinite([low, high]).all():
-                finite = values[np.isfinite(values)]
-                low, high = (float(finite.min()), float(finite.max())) if finite.size else (2, 2)
-            if low == high:  # one dimension everywhere takes its place in the whole range
-                low, high = (2, 3) if 2 <= low <= 3 else (low, low + max(1, abs(low)))
-            return Colouring(name, values, low, high)
-        return None
+    def of(mesh: Mesh, color: str | None) -> "Colouring | None":
+        """By default the heat map of its first array, if it has any."""
+        data = mesh.point_data
+        dimension = next((name for name in data if name in DIMENSIONS), None)
+        if color == "stone":
+            values = data[dimension] if dimension else np.full(len(mesh.vertices), _PLAIN_STONE)
+            return Colouring(dimension or "stone", values, *STONE_DIMENSIONS, STONE)
+        name = {None: next(iter(data), None), "dimension": dimension or DIMENSION}.get(color, color)
+        if name is None:
+            return None
+        if name not in data:
+            raise ParticlesError(f"the mesh has no {color} to colour by")
+        return Colouring(name, data[name], *_limits(data[name]), RAMP)
 
     def levels(self, values: Array) -> Array:
-        """Rows of `RAMP`. NaN gets the first."""
+        """Rows of the ramp. NaN gets the first."""
         scaled = np.subtract(values, self.low, dtype=np.result_type(values, np.float32))
         scaled *= 255.99 / (self.high - self.low)
         scaled[np.isnan(scaled)] = 0
         return np.asarray(scaled.clip(0, 255, out=scaled).astype(np.uint8))
+
+
+def _limits(values: Array) -> tuple[float, float]:
+    low, high = float(values.min()), float(values.max())
+    if not np.isfinite([low, high]).all():
+        finite = values[np.isfinite(values)]
+        low, high = (float(finite.min()), float(finite.max())) if finite.size else (2, 2)
+    if low == high:  # one dimension everywhere takes its place in the whole range
+        return (2, 3) if 2 <= low <= 3 else (low, low + max(1, abs(low)))
+    return low, high

@@ -1,151 +1,180 @@
-"""Binary glTF, through trimesh: point data as custom attributes, and the recipe in the extras."""
+"""Binary glTF as engines expect it: in metres, with +Y up, normals and a matt material.
 
-import io
+Point data go in custom attributes, and the recipe in the asset's extras.
+"""
+
 import json
-import logging
 import struct
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
-import trimesh
 
 from particles.errors import ParticlesError
-from particles.formats import claims, notes
-from particles.formats.colours import RAMP, Colouring
+from particles.formats import notes
+from particles.formats.asset import Asset, Level, Textures, png_bytes
+from particles.formats.colours import Colouring
 from particles.formats.output import Output
 from particles.mesh import Mesh
+from particles.mesh.lengths import MILLIMETRES
+from particles.mesh.normals import vertex_normals
 from particles.runtime.arrays import Array
+from particles.runtime.threads import run
 
-_EXTRAS = "particles"
-_UNREADABLE = "the file is damaged, or uses a compression such as Draco"
-_TRIANGLE_FAN = 6
+EXTRAS = "particles"
+Y_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
+"""Rows with z up, times this, have y up."""
 # glTF forbids NaN and infinity, so these stand for them.
-_NAN, _INFINITY = float(np.float32(-3e38)), float(np.finfo(np.float32).max)
-# glTF's vertex colours are linear, and the ramp is in sRGB.
-_LINEAR_RAMP = (
-    np.column_stack([255 * (RAMP / 255) ** 2.2, np.full(256, 255)]).round().astype(np.uint8)
-)
+NAN, INFINITY = float(np.float32(-3e38)), float(np.finfo(np.float32).max)
+
+_COMPONENTS = {"uint16": 5123, "uint32": 5125, "float32": 5126}
+_VERTICES, _INDICES = 34962, 34963
+_LINEAR, _MIPMAPPED, _CLAMPED = 9729, 9987, 33071
+_UNSEEN = {
+    "name": "collider",
+    "alphaMode": "MASK",
+    "pbrMetallicRoughness": {"baseColorFactor": [1, 1, 1, 0], "metallicFactor": 0},
+}
+
+
+def metres(unit: str | None) -> float:
+    return MILLIMETRES[unit] / 1000 if unit else 1.0
+
+
+def read(path: Path) -> Mesh:
+    from particles.formats import glb_reader  # it needs trimesh, and writing does not
+
+    return glb_reader.read(path)
 
 
 def write(mesh: Mesh, output: Output) -> None:
     names = {_attribute(name): name for name in mesh.point_data}
     if len(names) < len(mesh.point_data):
         raise ParticlesError("GLB cannot hold two arrays whose names differ only in case")
-    surface = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False)
-    for attribute, name in names.items():
-        surface.vertex_attributes[attribute] = _finite(mesh.point_data[name])
-    if colouring := Colouring.of(mesh):
-        surface.visual.vertex_colors = _LINEAR_RAMP[colouring.levels(colouring.values)]
-
-    def annotate(tree: dict[str, Any]) -> None:
-        tree["asset"]["extras"] = {_EXTRAS: {"notes": notes.comments(mesh), "names": names}}
-
-    scene = trimesh.Scene({"particle": surface})
-    content = trimesh.exchange.gltf.export_glb(
-        scene, include_normals=False, tree_postprocessor=annotate
+    asset, document = output.asset or Asset([Level(mesh)]), _Document()
+    material = document.add("materials", _material(asset.textures, document, output.threads))
+    colouring = None if asset.textures else Colouring.of(mesh, output.color)
+    # Unity groups levels by their ending. Unreal knows a collider by its start, Godot by its end.
+    nodes = (
+        [f"particle_LOD{k}" for k in range(len(asset.levels))] if asset.levels[1:] else ["particle"]
     )
-    output.open().write(content)
+    for node, level in zip(nodes, asset.levels, strict=True):
+        _add_level(document, node, level, colouring, material)
+    if asset.collider:
+        unseen = document.add("materials", _UNSEEN)
+        _add_level(document, f"UCX_{nodes[0]}_00-convcolonly", Level(asset.collider), None, unseen)
+    extras = {
+        "notes": notes.comments(mesh),
+        "names": names,
+        "node": nodes[0],
+        "vertices": len(mesh.vertices),
+    }
+    output.open().writelines(document.packed({EXTRAS: extras}))
+
+
+class _Document:
+    def __init__(self) -> None:
+        self._tree: dict[str, Any] = {}
+        self._chunks: list[Any] = []
+        self._length = 0
+
+    def add(self, kind: str, entry: dict[str, Any]) -> int:
+        self._tree.setdefault(kind, []).append(entry)
+        return len(self._tree[kind]) - 1
+
+    def view(self, content: Any, **more: int) -> int:
+        view = {"buffer": 0, "byteOffset": self._length, "byteLength": len(content), **more}
+        self._chunks += [content, bytes(-len(content) % 4)]
+        self._length += len(content) + -len(content) % 4
+        return self.add("bufferViews", view)
+
+    def accessor(self, values: Array, target: int = _VERTICES, **more: Any) -> int:
+        kind = "SCALAR" if values.ndim == 1 else f"VEC{values.shape[1]}"
+        view = self.view(
+            np.ascontiguousarray(values).reshape(-1).view(np.uint8).data, target=target
+        )
+        entry = {"bufferView": view, "componentType": _COMPONENTS[values.dtype.name], "type": kind}
+        return self.add("accessors", entry | {"count": len(values), **more})
+
+    def packed(self, extras: dict[str, Any]) -> list[Any]:
+        tree = self._tree | {
+            "asset": {"version": "2.0", "generator": "particles", "extras": extras}
+        }
+        tree |= {"scene": 0, "scenes": [{"nodes": list(range(len(tree["nodes"])))}]}
+        text = json.dumps(tree | {"buffers": [{"byteLength": self._length}]}).encode()
+        text += b" " * (-len(text) % 4)
+        if (length := 28 + len(text) + self._length) >= 2**32:
+            raise ParticlesError("a GLB holds at most 4 GB; use fewer faces")
+        start = struct.pack("<4sIII4s", b"glTF", 2, length, len(text), b"JSON")
+        return [start, text, struct.pack("<I4s", self._length, b"BIN"), *self._chunks]
+
+
+def _add_level(
+    document: _Document, name: str, level: Level, colouring: Colouring | None, material: int
+) -> None:
+    mesh, cut = level.mesh, level.unwrapped
+    rows = cut.originals if cut else slice(None)
+    points = _upright(mesh.vertices[rows] * metres(mesh.unit))
+    bounds = {"min": points.min(axis=0).tolist(), "max": points.max(axis=0).tolist()}
+    arrays = {"NORMAL": _upright(cut.normals if cut else vertex_normals(mesh.vertices, mesh.faces))}
+    if cut:
+        arrays["TANGENT"] = np.column_stack([_upright(cut.tangents), np.ones(len(points), "f4")])
+        arrays["TEXCOORD_0"] = (cut.uvs * [1, -1] + [0, 1]).astype(np.float32)
+    arrays |= {_attribute(key): _finite(values[rows]) for key, values in mesh.point_data.items()}
+    attributes = {"POSITION": document.accessor(points, **bounds)}
+    attributes |= {key: document.accessor(values) for key, values in arrays.items()}
+    if colouring:
+        # Vertex colours are linear, and the ramp is in sRGB.
+        linear = np.c_[(colouring.ramp / 255) ** 2.2, np.ones(256)] * 65535
+        values = mesh.point_data.get(colouring.name, colouring.values[: len(points)])
+        colours = linear.round().astype(np.uint16)[colouring.levels(values)]
+        attributes["COLOR_0"] = document.accessor(colours, normalized=True)
+    corners = (cut.faces if cut else mesh.faces).astype("u2" if len(points) < 65535 else "u4")
+    indices = document.accessor(corners.ravel(), _INDICES)
+    primitive = {"attributes": attributes, "indices": indices, "material": material}
+    document.add(
+        "nodes",
+        {"name": name, "mesh": document.add("meshes", {"name": name, "primitives": [primitive]})},
+    )
+
+
+def _material(
+    textures: Textures | None, document: _Document, threads: int | None
+) -> dict[str, Any]:
+    if textures is None:
+        return {
+            "name": "particle",
+            "pbrMetallicRoughness": {"metallicFactor": 0, "roughnessFactor": 0.85},
+        }
+    filters = {"magFilter": _LINEAR, "minFilter": _MIPMAPPED, "wrapS": _CLAMPED, "wrapT": _CLAMPED}
+    sampler, added = document.add("samplers", filters), []
+
+    def add(png: bytes) -> None:
+        image = document.add("images", {"bufferView": document.view(png), "mimeType": "image/png"})
+        added.append({"index": document.add("textures", {"source": image, "sampler": sampler})})
+
+    # glTF reads occlusion from red, roughness from green and metal from blue.
+    packed = np.dstack([textures.occlusion, textures.roughness, np.zeros_like(textures.roughness)])
+    run(png_bytes, [textures.normal, textures.color, packed], threads, then=add)
+    normal, color, surface = added
+    matt = {"baseColorTexture": color, "metallicRoughnessTexture": surface, "metallicFactor": 0}
+    return {
+        "name": "particle",
+        "pbrMetallicRoughness": matt,
+        "normalTexture": normal,
+        "occlusionTexture": surface,
+    }
+
+
+def _upright(vectors: Array) -> Array:
+    return np.asarray(np.einsum("vi,ij->vj", vectors, Y_UP).astype(np.float32))
 
 
 def _finite(values: Array) -> Array:
     with np.errstate(over="ignore"):
         singles = values.astype(np.float32)
-    return np.nan_to_num(singles, nan=_NAN, posinf=_INFINITY, neginf=-_INFINITY)
-
-
-def _restored(values: Array) -> Array:
-    if values.dtype != np.float32:
-        return values
-    values = np.where(np.abs(values) == _INFINITY, np.copysign(np.inf, values), values)
-    return np.where(values == _NAN, np.float32("nan"), values)
+    return np.nan_to_num(singles, nan=NAN, posinf=INFINITY, neginf=-INFINITY)
 
 
 def _attribute(name: str) -> str:
     return "_" + notes.encoded_name(name).upper()
-
-
-def read(path: Path) -> Mesh:
-    tree = _checked_header(path)
-    with path.open("rb") as file:
-        raw = file.read(int.from_bytes(file.peek(12)[8:12], "little"))
-    logging.getLogger("trimesh").addHandler(_SILENCE)
-    try:
-        # From bytes and without materials, so that no other file or address is opened.
-        scene = trimesh.load_scene(io.BytesIO(raw), "glb", process=False, skip_materials=True)
-        placed = [scene.graph[node] for node in scene.graph.nodes_geometry]
-        parts = [(matrix, scene.geometry[name]) for matrix, name in placed]
-        extras = tree["asset"].get("extras", {}).get(_EXTRAS, {})
-        names, lines = dict(extras.get("names", {})), list(map(str, extras.get("notes", ())))
-    except Exception as error:  # trimesh raises whatever its parser happens to meet
-        raise ParticlesError(_UNREADABLE) from error
-    parts = [(matrix, part) for matrix, part in parts if isinstance(part, trimesh.Trimesh)]
-    if not parts:
-        raise ParticlesError("the mesh has no faces")
-    # Nodes may place one mesh any number of times.
-    claims.check_limit("vertices", sum(len(part.vertices) for _, part in parts))
-    claims.check_limit("faces", sum(len(part.faces) for _, part in parts))
-    if not all(part.vertices.any() and part.faces.any() for _, part in parts if len(part.faces)):
-        raise ParticlesError(_UNREADABLE)  # trimesh puts zeros for what it cannot decode
-    pieces = [_piece(matrix, part) for matrix, part in parts]
-    starts = np.cumsum([0] + [len(piece.vertices) for piece in pieces[:-1]])
-    data = {
-        str(names.get(key, unquote(key[1:]).lower())): np.concatenate(
-            [p.point_data[key] for p in pieces]
-        )
-        for key in [*names, *pieces[0].point_data]
-        if all(key in piece.point_data for piece in pieces)
-    }
-    vertices = np.concatenate([piece.vertices for piece in pieces])
-    faces = np.concatenate(
-        [piece.faces + start for piece, start in zip(pieces, starts, strict=True)]
-    )
-    return Mesh(vertices, faces, data, **notes.from_comments(lines))
-
-
-_SILENCE = logging.NullHandler()
-
-
-def _piece(matrix: Any, part: Any) -> Mesh:
-    data = {
-        key: _restored(np.ravel(values))
-        for key, values in part.vertex_attributes.items()
-        if key.startswith("_") and np.size(values) == len(part.vertices)
-    }
-    faces = part.faces[:, ::-1] if np.linalg.det(matrix) < 0 else part.faces
-    return Mesh(np.array(part.vertices) @ matrix[:3, :3].T + matrix[:3, 3], np.array(faces), data)
-
-
-def _checked_header(path: Path) -> Any:
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        start = file.read(20)
-        if start[:4] != b"glTF":
-            raise ParticlesError("it does not start with 'glTF', so it is not a GLB file")
-        length, json_length = struct.unpack("<II", start[8:16])
-        claims.check_count("bytes", max(length, json_length), 1, size)
-        text = file.read(json_length)
-    try:
-        tree = json.loads(text)
-        counts = [int(accessor["count"]) for accessor in tree.get("accessors", ())]
-        claims.check_count("values", max(counts, default=0), 1, size)
-        _check_features(tree)
-    except (TypeError, AttributeError, RecursionError) as error:
-        raise ParticlesError("its header is damaged") from error
-    return tree
-
-
-def _check_features(tree: Any) -> None:
-    """Refuse what trimesh would pass over, and so give another shape."""
-    if any("base64," not in buffer.get("uri", "base64,") for buffer in tree.get("buffers", ())):
-        raise ParticlesError("its data is in another file; export it as one GLB")
-    for mesh in tree.get("meshes", ()):
-        for primitive in mesh["primitives"]:
-            if primitive.get("mode") == _TRIANGLE_FAN:
-                raise ParticlesError("it has triangle fans; export it with plain triangles")
-            if (points := primitive["attributes"].get("POSITION")) is not None:
-                claims.check_limit("vertices", tree["accessors"][points]["count"])
-            for at in {primitive["attributes"].get("POSITION"), primitive.get("indices")} - {None}:
-                if "sparse" in tree["accessors"][at] or tree["accessors"][at].get("normalized"):
-                    raise ParticlesError("its geometry is sparse or quantized; export it plain")

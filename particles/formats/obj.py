@@ -1,7 +1,7 @@
 """OBJ: the dimension as each vertex's first texture coordinate, with a material that colours it.
 
 Textures repeat, so the picture stands for the coordinates from 2 to 3, and `vt` can hold the
-dimension itself.
+dimension itself. With baked textures `vt` is a real UV, and the dimension is in the sidecar.
 """
 
 import re
@@ -17,8 +17,9 @@ from particles.files.digits import DOUBLE_DIGITS, SINGLE_DIGITS, format_rows
 from particles.files.lines import SPOILT, UNPAIRED, Lines
 from particles.files.text import plain_blocks
 from particles.formats import notes, sidecar
+from particles.formats.asset import Asset, png_bytes
 from particles.formats.claims import check_limit, check_lines
-from particles.formats.colours import RAMP, Colouring
+from particles.formats.colours import Colouring
 from particles.formats.output import Output, needs_doubles
 from particles.formats.polygons import Polygons
 from particles.mesh import DIMENSIONS, Mesh
@@ -32,13 +33,14 @@ _LONGEST_STEM = 200
 
 
 def write(mesh: Mesh, output: Output) -> None:
-    colouring = Colouring.of(mesh)
-    if colouring and not (colouring.name in DIMENSIONS and np.isfinite(colouring.values).all()):
-        colouring = None
+    cut = output.asset.levels[0].unwrapped if output.asset else None
+    colouring = None if cut else _dimension_colouring(mesh, output)
     file = output.open()
     file.write("".join(f"# {line}\n" for line in notes.comments(mesh)).encode())
-    if colouring:
-        file.write(f"mtllib {_write_material(colouring, output)}\n".encode())
+    if output.asset and cut:
+        file.write(f"mtllib {_write_textures(output.asset, output)}\n".encode())
+    elif colouring:
+        file.write(f"mtllib {_write_ramp(colouring, output)}\n".encode())
     kind, digits = ("f8", DOUBLE_DIGITS) if needs_doubles(mesh) else ("f4", SINGLE_DIGITS)
 
     def stream(template: str, table: Array, kind: str, first: int = 0, digits: int = 9) -> None:
@@ -48,30 +50,70 @@ def write(mesh: Mesh, output: Output) -> None:
         output.stream(file, len(table), encode)
 
     stream("v {0} {1} {2}\n", mesh.vertices, kind, digits=digits)
-    if colouring:
+    if cut:
+        stream("vt {0} {1}\n", cut.uvs, "f4")
+        stream("vn {0} {1} {2}\n", cut.normals[: len(mesh.vertices)], "f4", digits=6)
+        file.write(b"usemtl particle\ns 1\n")
+        stream("f {0}/{3}/{0} {1}/{4}/{1} {2}/{5}/{2}\n", np.c_[mesh.faces, cut.faces], "i4", 1)
+    elif colouring:
         stream("vt {0} 0.5\n", colouring.values[:, None], "f4")
         file.write(f"usemtl {colouring.name}\n".encode())
-    stream("f {0}/{0} {1}/{1} {2}/{2}\n" if colouring else "f {0} {1} {2}\n", mesh.faces, "i4", 1)
-    others = dict(list(mesh.point_data.items())[1 if colouring else 0 :])
+        stream("f {0}/{0} {1}/{1} {2}/{2}\n", mesh.faces, "i4", 1)
+    else:
+        stream("f {0} {1} {2}\n", mesh.faces, "i4", 1)
+    others = {k: v for k, v in mesh.point_data.items() if not colouring or k != colouring.name}
     if others and output.sidecar:
         output.files.open(sidecar.path_for(output.path)).write(sidecar.encode(mesh, others))
 
 
-def _write_material(colouring: Colouring, output: Output) -> str:
-    from PIL import Image
+def _dimension_colouring(mesh: Mesh, output: Output) -> Colouring | None:
+    """Only a dimension fits the picture's coordinates."""
+    colouring = Colouring.of(mesh, output.color)
+    if colouring and colouring.name in DIMENSIONS and np.isfinite(colouring.values).all():
+        return colouring
+    if output.color:
+        raise ParticlesError("an OBJ with no texture can be coloured only by its dimension")
+    return None
 
-    # Many readers end a file's name at the first space, and differ on its encoding.
-    stem = quote(output.path.stem, safe="", errors="surrogateescape").replace("%", "_")
-    if len(stem) > _LONGEST_STEM:  # an encoded letter can take twelve bytes
-        stem = f"{stem[: _LONGEST_STEM - 9]}_{zlib.crc32(stem.encode()):08x}"
-    material, texture = f"{stem}.mtl", f"{stem}_ramp.png"
+
+def _write_ramp(colouring: Colouring, output: Output) -> str:
     dimensions = 2 + (np.arange(_TEXELS) + 0.5) / _TEXELS
     dimensions[-4:] = 2  # a lookup at exactly 2 also draws on the far edge
-    picture = np.tile(RAMP[colouring.levels(dimensions)], (4, 1, 1))
-    Image.fromarray(picture).save(output.files.open(output.path.with_name(texture)), "PNG")
-    lines = f"newmtl {colouring.name}\nKa 0 0 0\nKd 1 1 1\nKs 0 0 0\nillum 1\nmap_Kd {texture}\n"
-    output.files.open(output.path.with_name(material)).write(lines.encode())
-    return material
+    picture = np.tile(colouring.ramp[colouring.levels(dimensions)], (4, 1, 1))
+    return _write_material(
+        output, colouring.name, "Ks 0 0 0\nillum 1", {"map_Kd": ("ramp", picture)}
+    )
+
+
+def _write_textures(asset: Asset, output: Output) -> str:
+    """A coarser level names the material that its main file has written."""
+    if (textures := asset.textures) is None:
+        return f"{_safe_stem(output.path.stem.rpartition('_LOD')[0])}.mtl"
+    maps = {"map_Kd": ("color", textures.color), "map_Bump": ("normal", textures.normal)}
+    maps |= {
+        "map_Pr": ("roughness", textures.roughness),
+        "map_Ka": ("occlusion", textures.occlusion),
+    }
+    return _write_material(output, "particle", "Ks 0.3 0.3 0.3\nPm 0\nillum 2", maps)
+
+
+def _write_material(
+    output: Output, name: str, gloss: str, maps: dict[str, tuple[str, Array]]
+) -> str:
+    stem, lines = _safe_stem(output.path.stem), [f"newmtl {name}", "Ka 0 0 0", "Kd 1 1 1", gloss]
+    for keyword, (role, image) in maps.items():
+        output.files.open(output.path.with_name(f"{stem}_{role}.png")).write(png_bytes(image))
+        lines.append(f"{keyword} {stem}_{role}.png")
+    output.files.open(output.path.with_name(f"{stem}.mtl")).write("\n".join([*lines, ""]).encode())
+    return f"{stem}.mtl"
+
+
+def _safe_stem(stem: str) -> str:
+    """Many readers end a file's name at the first space, and differ on its encoding."""
+    safe = quote(stem, safe="", errors="surrogateescape").replace("%", "_")
+    if len(safe) > _LONGEST_STEM:  # an encoded letter can take twelve bytes
+        return f"{safe[: _LONGEST_STEM - 9]}_{zlib.crc32(safe.encode()):08x}"
+    return safe
 
 
 @dataclass

@@ -8,6 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from particles.files.atomic import Files
+from particles.formats.asset import Asset
 from particles.mesh import Mesh
 from particles.runtime.arrays import Array
 from particles.runtime.threads import run, spans, thread_count
@@ -22,6 +23,8 @@ class Output:
     ascii: bool = False
     sidecar: bool = True
     threads: int | None = None
+    color: str | None = None
+    asset: Asset | None = None
 
     def open(self) -> BinaryIO:
         return self.files.open(self.path)

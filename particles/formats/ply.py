@@ -6,7 +6,7 @@ import numpy as np
 
 from particles.files.digits import DOUBLE_DIGITS, SINGLE_DIGITS, format_rows
 from particles.formats import notes
-from particles.formats.colours import RAMP, Colouring
+from particles.formats.colours import Colouring
 from particles.formats.output import Output, needs_doubles
 from particles.formats.ply_reader import COLOURS, NOT_DATA, read
 from particles.mesh import Mesh
@@ -19,7 +19,7 @@ _FACE = np.dtype([("count", "u1"), ("corners", "<i4", 3)])
 
 
 def write(mesh: Mesh, output: Output) -> None:
-    colouring, position = Colouring.of(mesh), "f8" if needs_doubles(mesh) else "f4"
+    colouring, position = Colouring.of(mesh, output.color), "f8" if needs_doubles(mesh) else "f4"
     data = {
         notes.encoded_name(name, NOT_DATA): values.astype(
             "f4" if values.dtype == "f4" else "f8", copy=False
@@ -41,7 +41,7 @@ def write(mesh: Mesh, output: Output) -> None:
 
     def vertex_text(rows: slice) -> Array:
         columns = [mesh.vertices[rows].astype(position), *(v[rows] for v in data.values())]
-        columns += [RAMP[colouring.levels(colouring.values[rows])]] if colouring else []
+        columns += [colouring.ramp[colouring.levels(colouring.values[rows])]] if colouring else []
         table = np.column_stack(columns)
         template = " ".join(f"{{{column}}}" for column in range(table.shape[1])) + "\n"
         digits = DOUBLE_DIGITS if "f8" in kinds.values() else SINGLE_DIGITS
@@ -56,7 +56,7 @@ def write(mesh: Mesh, output: Output) -> None:
         for name, values in data.items():
             records[f"data {name}"] = values[rows]
         if colouring:
-            _paint(colouring.levels(colouring.values[rows]), RAMP, records["rgb"])
+            _paint(colouring.levels(colouring.values[rows]), colouring.ramp, records["rgb"])
         return records.view(np.uint8)
 
     def face_text(rows: slice) -> Array:

@@ -7,8 +7,8 @@ import struct
 from importlib import import_module
 from pathlib import Path
 
-from particles.errors import ParticlesError, flag
-from particles.files.atomic import Files, PathLike, Transaction
+from particles.errors import ParticlesError
+from particles.files.atomic import PathLike
 from particles.files.suffixes import checked_suffix
 from particles.files.text import reading
 from particles.formats.output import Output
@@ -19,30 +19,9 @@ WRITERS[".3mf"] = "three_mf"
 READERS = WRITERS | {".off": "off", ".vtk": "vtk", ".tab": "pds"}
 
 
-def write(
-    mesh: Mesh,
-    path: PathLike,
-    files: Files,
-    *,
-    ascii: bool = False,
-    sidecar: bool = True,
-    threads: int | None = None,
-) -> None:
-    module = import_module(f"particles.formats.{WRITERS[checked_suffix(path, WRITERS)]}")
-    options = flag("ascii", ascii), flag("sidecar", sidecar), threads
-    module.write(mesh, Output(Path(path), files, *options))
-
-
-def save(
-    mesh: Mesh,
-    path: PathLike,
-    *,
-    ascii: bool = False,
-    sidecar: bool = True,
-    threads: int | None = None,
-) -> None:
-    with Transaction() as files:
-        write(mesh, path, files, ascii=ascii, sidecar=sidecar, threads=threads)
+def write(mesh: Mesh, output: Output) -> None:
+    module = import_module(f"particles.formats.{WRITERS[checked_suffix(output.path, WRITERS)]}")
+    module.write(mesh, output)
 
 
 def load(path: PathLike) -> Mesh:

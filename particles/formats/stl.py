@@ -13,7 +13,7 @@ from particles.files.digits import format_rows
 from particles.files.lines import Lines
 from particles.files.text import plain, plain_blocks
 from particles.formats import claims, sidecar
-from particles.formats.colours import RAMP, Colouring
+from particles.formats.colours import Colouring
 from particles.formats.output import Output
 from particles.mesh import Mesh
 from particles.mesh.topology import weld
@@ -29,16 +29,15 @@ _TEXT = (
     "facet normal {0} {1} {2}\nouter loop\nvertex {3} {4} {5}\nvertex {6} {7} {8}\n"
     "vertex {9} {10} {11}\nendloop\nendfacet\n"
 )
-# Five bits each of red, green and blue, under a bit that marks the colour as valid.
-_COLOURS = (0x8000 + (RAMP >> 3).astype(int) @ [1 << 10, 1 << 5, 1]).astype(np.uint16)
 
 
 def write(mesh: Mesh, output: Output) -> None:
-    colouring = Colouring.of(mesh)
-    palette = _COLOURS if colouring else np.zeros_like(_COLOURS)
-    levels = (
-        colouring.levels(colouring.values) if colouring else np.zeros(len(mesh.vertices), np.uint8)
-    )
+    colouring = Colouring.of(mesh, output.color)
+    palette, levels = np.zeros(256, np.uint16), np.zeros(len(mesh.vertices), np.uint8)
+    if colouring:
+        # Five bits each of red, green and blue, under a bit that marks the colour as valid.
+        palette[:] = 0x8000 + (colouring.ramp >> 3).astype(int) @ [1 << 10, 1 << 5, 1]
+        levels = colouring.levels(colouring.values)
 
     def facets(rows: slice) -> Array:
         records = np.empty(rows.stop - rows.start, _FACET)

@@ -7,7 +7,7 @@ import numpy as np
 
 from particles.files.digits import format_rows
 from particles.formats import sidecar
-from particles.formats.colours import RAMP, Colouring
+from particles.formats.colours import Colouring
 from particles.formats.output import Output
 from particles.formats.three_mf_reader import EXTRAS, read
 from particles.mesh import Mesh
@@ -41,9 +41,11 @@ _CLOSING = '</triangles></mesh></object>\n</resources>\n<build><item objectid="2
 
 def write(mesh: Mesh, output: Output) -> None:
     opening = _XML + _OPENING.format("meter" if mesh.unit == "m" else "millimeter")
-    colouring, triangle = Colouring.of(mesh), 'v1="{0}" v2="{1}" v3="{2}"'
+    colouring, triangle = Colouring.of(mesh, output.color), 'v1="{0}" v2="{1}" v3="{2}"'
     if colouring:
-        colours = "".join(f'<m:color color="#{bytes(rgb).hex().upper()}"/>' for rgb in RAMP)
+        colours = "".join(
+            f'<m:color color="#{bytes(rgb).hex().upper()}"/>' for rgb in colouring.ramp
+        )
         opening += f'<m:colorgroup id="1">{colours}</m:colorgroup>\n'
         triangle += ' pid="1" p1="{3}" p2="{4}" p3="{5}"'
     default = ' pid="1" pindex="0"' if colouring else ""

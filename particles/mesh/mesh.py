@@ -87,6 +87,10 @@ class Mesh:
         *,
         ascii: bool = False,
         sidecar: bool = True,
+        color: str | None = None,
+        texture: int | None = None,
+        lods: int = 0,
+        collider: bool = False,
         threads: int | None = None,
     ) -> None:
         """Write the format that the suffix names. A failure leaves any older file as it was.
@@ -97,10 +101,26 @@ class Mesh:
             Write text where the format has both forms.
         sidecar
             Keep what the format has no room for in a small file beside it.
+        color
+            "dimension", "elevation" or "stone". By default a heat map of the first array, or stone
+            with a texture.
+        texture
+            For GLB and OBJ, the width in pixels of normal, colour, roughness and occlusion maps.
+            Their detail comes from the mesh's recipe, however few faces it has.
+        lods
+            Add this many coarser levels, each with half the faces of the one before.
+        collider
+            Add a convex hull of at most 255 faces.
         """
-        from particles.formats import save  # the one import against the layers' order
+        from particles.export import FileOptions, save  # the one import against the layers' order
 
-        save(self, path, ascii=ascii, sidecar=sidecar, threads=threads)
+        look: dict[str, Any] = {
+            "color": color,
+            "texture": texture,
+            "lods": lods,
+            "collider": collider,
+        }
+        save(self, path, FileOptions(ascii=ascii, sidecar=sidecar, **look), threads)
 
     def to_pyvista(self) -> Any:
         """A `pyvista.PolyData` with the point data; the first array is the active scalar."""

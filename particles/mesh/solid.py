@@ -36,6 +36,13 @@ class Solid:
         data = {name: values[originals] for name, values in mesh.point_data.items()}
         return Solid(tidied.vertices, tidied.faces, data, tidied.mass, tidied.body)
 
+    def simplified(self, most: int) -> "Solid":
+        from particles.mesh.simplify import simplified
+
+        if len(self.faces) <= most:
+            return self
+        return Solid.of(simplified(Mesh(self.vertices, self.faces, self.point_data), most))
+
     def aligned(self) -> "Solid":
         """About its centroid and its principal axes."""
         vertices = self.mass.in_principal_frame(self.vertices)

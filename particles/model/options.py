@@ -6,6 +6,7 @@ from typing import Any
 
 from particles.errors import choice, flag, number, positive
 from particles.mesh.lengths import UNITS, millimetres
+from particles.mesh.limits import checked_faces
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +19,7 @@ class MeshOptions:
     unit: str = "mm"
     flat_base: bool = False
     align: bool = False
+    faces: int | None = None
 
     def __post_init__(self) -> None:
         checked = {
@@ -27,6 +29,7 @@ class MeshOptions:
             "unit": choice("unit", self.unit, UNITS),
             "flat_base": flag("flat_base", self.flat_base),
             "align": flag("align", self.align),
+            "faces": checked_faces(self.faces),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)

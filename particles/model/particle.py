@@ -86,6 +86,7 @@ class Particle:
         unit: str = "mm",
         flat_base: bool = False,
         align: bool = False,
+        faces: int | None = None,
         threads: int | None = None,
     ) -> Mesh:
         """The closed surface max(clip, Z) · x, with `hausdorff_dimension` at each vertex.
@@ -102,6 +103,8 @@ class Particle:
             Give the particle a plane to stand on, at z = 0.
         align
             Put the centroid at the origin, the long axis along x and the short one along z.
+        faces
+            Simplify to at most this many triangles, spent where the shape needs them.
         """
         options, grid, threads = mesh_options_among(locals()), as_grid(grid), thread_count(threads)
         if options.size is None and options.unit != "mm":
@@ -117,7 +120,14 @@ class Particle:
         clip, stretch = self._blueprint.clip, self._blueprint.stretch
         mesh = displace(grid, radii, dimension, clip, stretch, extra, recipe)
         warn_if_collapsed(mesh.clipped or 0, clip / self._blueprint.radius)
-        return finish(mesh, size=options.size, unit=options.unit, flat_base=flat_base, align=align)
+        return finish(
+            mesh,
+            size=options.size,
+            unit=options.unit,
+            flat_base=flat_base,
+            align=align,
+            faces=options.faces,
+        )
 
     def resolved_variance(
         self, grid: Grid | str = DEFAULT_GRID, *, max_degree: int | None = None, t: float = 0.0

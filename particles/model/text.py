@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from particles.model.model import Model
 
 RECIPE_FORMAT = 2
-_SINCE_FORMAT_2 = {"stretch", "facets", "sharpness", "craters"}
+_SINCE_FORMAT_2 = {"stretch", "facets", "sharpness", "craters", "faces"}
 
 
 def recipe_text(

@@ -51,7 +51,8 @@ def flat_map(mesh: Mesh, paint: Paint | None, pixels: int) -> Image.Image:
     if paint:
         low, high = paint.limits
         image = axes.imshow(values[0], cmap=paint.colormap, vmin=low, vmax=high, extent=extent)
-        sheet.colorbar(image, label=paint.label, shrink=0.85, pad=0.015)
+        if paint.label:
+            sheet.colorbar(image, label=paint.label, shrink=0.85, pad=0.015)
         colours = image.to_rgba(values[0])[..., :3]
     else:
         colours = np.array(to_rgb(STONE))

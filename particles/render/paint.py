@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from particles.errors import ParticlesError, choice
+from particles.formats import colours
 from particles.mesh import DIMENSIONS, Mesh
 from particles.runtime.arrays import Array
 
-COLORS = ("dimension", "elevation", "stone")
 STONE = "#b9ad9b"
 
 _SEA = ((0.0, "#071a3d"), (0.55, "#17508f"), (1.0, "#9fd3e6"))
@@ -22,6 +22,7 @@ class Paint:
     """Values for each mesh, on one colour scale."""
 
     label: str
+    """That of its colour bar, or "" for none."""
     values: list[Array]
     limits: tuple[float, float]
     colormap: Any
@@ -49,8 +50,8 @@ def paint(meshes: Sequence[Mesh], color: str | None) -> Paint | None:
     dimension = next((name for name in shared if name in DIMENSIONS), None)
     if color is None:
         color = "elevation" if "elevation" in shared else "dimension" if dimension else "stone"
-    color = choice("color", color, COLORS)
-    if color == "stone":
+    color = choice("color", color, colours.COLORS)
+    if color == "stone" and dimension is None:
         return None
     if color == "elevation":
         labels, values = zip(*map(heights, meshes), strict=True)
@@ -62,6 +63,10 @@ def paint(meshes: Sequence[Mesh], color: str | None) -> Paint | None:
             "the mesh has no dimension to colour by; add one with 'particles measure --map'"
         )
     arrays = [mesh.point_data[dimension] for mesh in meshes]
+    if color == "stone":  # lights darken it, so it starts paler than in a file
+        return Paint(
+            "", arrays, colours.STONE_DIMENSIONS, ListedColormap((colours.STONE / 255) ** 0.75)
+        )
     low, high = _limits(arrays)
     label = dimension.replace("_", " ").capitalize()
     # Without its darkest end, where no shading would show.

@@ -46,6 +46,7 @@ class Scene:
                 "cmap": self._paint.colormap,
                 "n_colors": self._paint.colormap.N,
                 "clim": self._paint.limits,
+                "show_scalar_bar": bool(self._paint.label),
                 "scalar_bar_args": self._bar(self._paint),
             }
         # A coarse mesh is shown with its facets; on a fine one they would only add noise.
@@ -58,7 +59,9 @@ class Scene:
             [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
         )
         up = np.array([-np.sin(north) * np.cos(east), -np.sin(north) * np.sin(east), np.cos(north)])
-        focus, room = (-0.15 * up, 1.2) if self._paint else (np.zeros(3), 1.04)
+        focus, room = (
+            (-0.15 * up, 1.2) if self._paint and self._paint.label else (np.zeros(3), 1.04)
+        )
         self.plotter.camera_position = [focus + outward * room / np.sin(_HALF_VIEW), focus, up]
         self.plotter.camera.view_angle = 2 * np.degrees(_HALF_VIEW)
         self.plotter.reset_camera_clipping_range()

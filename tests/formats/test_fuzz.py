@@ -177,9 +177,9 @@ def test_obj_vertex_without_coordinates(saved):
     ("change", "cause"),
     [
         (lambda tree: tree["buffers"][0].update(uri="a.bin"), "in another file"),
-        (lambda tree: tree["accessors"][1].pop("bufferView"), "Draco"),
-        (lambda tree: tree["accessors"][1].update(sparse={"count": 1}), "sparse"),
-        (lambda tree: tree["accessors"][1].update(normalized=True), "quantized"),
+        (lambda tree: tree["accessors"][0].pop("bufferView"), "Draco"),
+        (lambda tree: tree["accessors"][0].update(sparse={"count": 1}), "sparse"),
+        (lambda tree: tree["accessors"][0].update(normalized=True), "quantized"),
         (lambda tree: tree["meshes"][0]["primitives"][0].update(mode=6), "fans"),
     ],
 )

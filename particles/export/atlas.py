@@ -1,0 +1,167 @@
+"""UVs for a star-shaped body, as a function of direction, so that all its levels share them.
+
+Six charts, one for each face of a cube about the centre, are flattened on a light copy of the mesh.
+A triangle of any level goes whole to the chart that its middle lies in, so the charts overlap.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from particles.export.flatten import as_rigid_as_possible, shelved, squarest_turn
+from particles.formats.asset import Unwrapped
+from particles.mesh import Mesh
+from particles.mesh.normals import unit_vectors, vertex_normals
+from particles.mesh.simplify import simplified
+from particles.mesh.tidy import compacted
+from particles.runtime.arrays import Array, Floats, Integers
+from particles.sphere.raycast import cast_rays
+from particles.sphere.sites import FreeSites, ring_angles
+
+MARGIN = 0.008  # of the texture's width: real surface around each chart, for mipmaps
+_GUIDE_FACES = 1600
+_RINGS = 256
+# For each chart, the directions of u, of v and of its middle.
+_FRAMES = np.array(
+    [np.roll(np.eye(3), -k - 1, axis=0) * [[s], [1], [s]] for k in range(3) for s in (1, -1)]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Faces of the finest level, with a margin of others, and their box in the texture."""
+
+    faces: Integers
+    uvs: Floats
+    """For every vertex of the level, though only those of these faces mean anything."""
+    tangents: Floats
+    box: Floats
+
+
+class Atlas:
+    """`whitening` is the linear map that makes the body equant."""
+
+    def __init__(self, levels: list[Mesh], centre: Floats, whitening: Floats, pixels: int) -> None:
+        self.mesh, self.pixels = levels[0], pixels
+        self._levels, self._centre, self._whitening = levels, centre, whitening
+        self.normals = vertex_normals(self.mesh.vertices, self.mesh.faces)
+        guide = simplified(levels[0], _GUIDE_FACES, centre)
+        self._guide, self._guide_rays = guide, self.rays(guide.vertices)
+        sites = FreeSites(unit_vectors(self._guide_rays))
+        radii = np.linalg.norm(self._guide_rays, axis=1)
+        self._under = cast_rays(sites, radii, guide.faces, ring_angles(_RINGS), 2 * _RINGS, 1).face
+        self._located = [self._locate(level.vertices) for level in levels]
+        self._charts = [self._chart_of_each_face(level) for level in levels]
+        flat = [self._flattened(chart) for chart in range(len(_FRAMES))]
+        self._guide_uvs, self._boxes = self._packed(flat)
+
+    def rays(self, points: Floats) -> Floats:
+        return np.asarray(np.einsum("...i,ij->...j", points - self._centre, self._whitening))
+
+    def charts(self) -> list[Chart]:
+        found = []
+        for chart, box in enumerate(self._boxes):
+            uvs = self._uvs(0, chart)
+            faces = self.mesh.faces[np.isfinite(uvs[:, 0])[self.mesh.faces].all(axis=1)]
+            found.append(
+                Chart(faces, uvs, _tangents(self.mesh.vertices, faces, uvs, self.normals), box)
+            )
+        return found
+
+    def unwrapped(self, level: int) -> Unwrapped:
+        mesh, count = self._levels[level], len(self._levels[level].vertices)
+        keys, corners = np.unique(
+            mesh.faces * 6 + self._charts[level][:, None], return_inverse=True
+        )
+        is_copy = np.r_[False, np.diff(keys // 6) == 0]
+        order = np.argsort(is_copy, kind="stable")
+        originals, charts = np.divmod(keys[order], 6)
+        assert len(keys) - is_copy.sum() == count
+        faces = np.argsort(order)[corners.reshape(-1, 3)]
+        uvs = np.array([self._uvs(level, chart) for chart in range(6)])[charts, originals]
+        normals = vertex_normals(mesh.vertices, mesh.faces)[originals]
+        return Unwrapped(
+            originals, faces, uvs, normals, _tangents(mesh.vertices[originals], faces, uvs, normals)
+        )
+
+    def _locate(self, points: Floats) -> tuple[Integers, Floats]:
+        """The guide's face in each point's direction, and its corners' weights there."""
+        rays = self.rays(points)
+        sites = FreeSites(unit_vectors(rays))
+        rows = np.minimum(sites.polar / np.pi * _RINGS, _RINGS - 1).astype(int)
+        faces = self._under[
+            rows, np.rint(sites.azimuth / np.pi * _RINGS).astype(int) % (2 * _RINGS)
+        ]
+        inverses = np.linalg.pinv(self._guide_rays[self._guide.faces])
+        weights = np.einsum("vi,vik->vk", rays, inverses[faces])
+        return faces, weights / weights.sum(axis=1, keepdims=True)
+
+    def _chart_of_each_face(self, mesh: Mesh) -> Integers:
+        middles = unit_vectors(self.rays(mesh.vertices))[mesh.faces].sum(axis=1)
+        return np.asarray(np.argmax(middles @ _FRAMES[:, 2].T, axis=1))
+
+    def _used(self, level: int, chart: int) -> Integers:
+        return np.unique(self._levels[level].faces[self._charts[level] == chart])
+
+    def _flattened(self, chart: int) -> Floats:
+        """The guide's UVs in this chart, or NaN far from it."""
+        local = unit_vectors(self._guide_rays) @ _FRAMES[chart].T
+        needed = np.concatenate(
+            [self._located[k][0][self._used(k, chart)] for k in range(len(self._levels))]
+        )
+        faces, angles = self._guide.faces, np.arctan2(np.abs(local[:, :2]).max(axis=1), local[:, 2])
+        reach = max(np.pi / 4, angles[faces[needed]].min(axis=1).max(initial=0)) + 0.08
+        points, own, numbers = compacted(
+            self._guide.vertices, faces[angles[faces].min(axis=1) < reach]
+        )
+        guess = local[numbers >= 0, :2] / (1 + local[numbers >= 0, 2:])  # stereographic
+        uvs = np.full((len(numbers), 2), np.nan)
+        uvs[numbers >= 0] = as_rigid_as_possible(points, own, guess)
+        return uvs
+
+    def _packed(self, flat: list[Floats]) -> tuple[list[Floats], list[Floats]]:
+        """The guide's UVs in each chart, and that chart's box, in the unit square."""
+        self._guide_uvs, turned, lows, sizes = flat, [], [], []
+        for chart, uvs in enumerate(flat):
+            parts = [self._uvs(k, chart)[self._used(k, chart)] for k in range(len(self._levels))]
+            used = np.concatenate([*parts, [np.nanmean(uvs, axis=0)]])
+            turn = squarest_turn(used)
+            turned.append(uvs @ turn)
+            lows.append((used @ turn).min(axis=0))
+            sizes.append(np.ptp(used @ turn, axis=0))
+        margin = max(MARGIN, 2 / self.pixels)
+        corners, stood, scale = shelved(np.array(sizes), 2 * margin)
+        placed, boxes = [], []
+        for uvs, low, size, corner, stands in zip(turned, lows, sizes, corners, stood, strict=True):
+            u, v = (uvs - low).T
+            placed.append(corner + scale * np.column_stack([size[1] - v, u] if stands else [u, v]))
+            boxes.append(
+                np.array(
+                    [corner - margin, corner + scale * (size[::-1] if stands else size) + margin]
+                )
+            )
+        return placed, boxes
+
+    def _uvs(self, level: int, chart: int) -> Floats:
+        faces, weights = self._located[level]
+        return np.asarray(
+            np.einsum("vk,vki->vi", weights, self._guide_uvs[chart][self._guide.faces[faces]])
+        )
+
+
+def _tangents(vertices: Floats, faces: Integers, uvs: Floats, normals: Floats) -> Array:
+    """The direction of rising u at each vertex, averaged by angle, as MikkTSpace has it."""
+    corners, (dv1, dv2) = (
+        vertices[faces],
+        (uvs[faces[:, 1:], 1] - uvs[faces[:, :1], 1]).T[..., None],
+    )
+    along_u = unit_vectors(
+        dv2 * (corners[:, 1] - corners[:, 0]) - dv1 * (corners[:, 2] - corners[:, 0])
+    )
+    sides, sums = unit_vectors(np.roll(corners, -1, axis=1) - corners), np.zeros(vertices.shape)
+    angles = np.arccos(np.clip(-np.einsum("fki,fki->fk", sides, np.roll(sides, 1, axis=1)), -1, 1))
+    for axis in range(3):
+        sums[:, axis] = np.bincount(
+            faces.ravel(), (angles * along_u[:, axis, None]).ravel(), len(sums)
+        )
+    return unit_vectors(sums - normals * np.einsum("vi,vi->v", sums, normals)[:, None])

@@ -1,0 +1,52 @@
+"""What an engine wants beside a mesh: textures, coarser levels and a collider."""
+
+import io
+from dataclasses import dataclass
+
+from particles.mesh import Mesh
+from particles.runtime.arrays import Array, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Unwrapped:
+    """A mesh cut along its seams. Its vertices keep their numbers, and their copies follow."""
+
+    originals: Integers
+    """The mesh's vertex that each of these is."""
+    faces: Integers
+    uvs: Floats
+    """With v upwards."""
+    normals: Floats
+    tangents: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Textures:
+    """Square images of bytes, with the top row first."""
+
+    color: Array
+    normal: Array
+    roughness: Array
+    occlusion: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    mesh: Mesh
+    unwrapped: Unwrapped | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Asset:
+    levels: list[Level]
+    """From the mesh itself to the coarsest."""
+    textures: Textures | None = None
+    collider: Mesh | None = None
+
+
+def png_bytes(image: Array) -> bytes:
+    from PIL import Image
+
+    content = io.BytesIO()
+    Image.fromarray(image).save(content, "PNG", compress_level=2)  # noise hardly shrinks further
+    return content.getvalue()

@@ -1,0 +1,127 @@
+"""Reading binary glTF, through trimesh."""
+
+import io
+import json
+import logging
+import struct
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import trimesh
+
+from particles.errors import ParticlesError, integer
+from particles.formats import claims, notes
+from particles.formats.glb import EXTRAS, INFINITY, NAN, Y_UP, metres
+from particles.mesh import Mesh
+from particles.mesh.topology import weld
+from particles.runtime.arrays import Array
+
+_UNREADABLE = "the file is damaged, or uses a compression such as Draco"
+_TRIANGLE_FAN = 6
+
+
+def _restored(values: Array) -> Array:
+    if values.dtype != np.float32:
+        return values
+    values = np.where(np.abs(values) == INFINITY, np.copysign(np.inf, values), values)
+    return np.where(values == NAN, np.float32("nan"), values)
+
+
+def read(path: Path) -> Mesh:
+    tree = _checked_header(path)
+    with path.open("rb") as file:
+        raw = file.read(int.from_bytes(file.peek(12)[8:12], "little"))
+    logging.getLogger("trimesh").addHandler(_SILENCE)
+    try:
+        # From bytes and without materials, so that no other file or address is opened.
+        scene = trimesh.load_scene(io.BytesIO(raw), "glb", process=False, skip_materials=True)
+        extras = tree["asset"].get("extras", {}).get(EXTRAS, {})
+        main = extras.get("node")  # the others are its coarser levels and its collider
+        placed = [scene.graph[node] for node in scene.graph.nodes_geometry if main in (None, node)]
+        parts = [(matrix, scene.geometry[name]) for matrix, name in placed]
+        names, lines = dict(extras.get("names", {})), list(map(str, extras.get("notes", ())))
+    except Exception as error:  # trimesh raises whatever its parser happens to meet
+        raise ParticlesError(_UNREADABLE) from error
+    parts = [(matrix, part) for matrix, part in parts if isinstance(part, trimesh.Trimesh)]
+    if not parts:
+        raise ParticlesError("the mesh has no faces")
+    # Nodes may place one mesh any number of times.
+    claims.check_limit("vertices", sum(len(part.vertices) for _, part in parts))
+    claims.check_limit("faces", sum(len(part.faces) for _, part in parts))
+    if not all(part.vertices.any() and part.faces.any() for _, part in parts if len(part.faces)):
+        raise ParticlesError(_UNREADABLE)  # trimesh puts zeros for what it cannot decode
+    pieces = [_piece(matrix, part) for matrix, part in parts]
+    starts = np.cumsum([0] + [len(piece.vertices) for piece in pieces[:-1]])
+    data = {
+        str(names.get(key, unquote(key[1:]).lower())): np.concatenate(
+            [p.point_data[key] for p in pieces]
+        )
+        for key in [*names, *pieces[0].point_data]
+        if all(key in piece.point_data for piece in pieces)
+    }
+    vertices = np.concatenate([piece.vertices for piece in pieces])
+    faces = np.concatenate(
+        [piece.faces + start for piece, start in zip(pieces, starts, strict=True)]
+    )
+    mesh = Mesh(vertices, faces, data, **notes.from_comments(lines))
+    return mesh if main is None else _as_it_was(mesh, extras.get("vertices"))
+
+
+def _as_it_was(mesh: Mesh, count: object) -> Mesh:
+    """In its own unit, with z up, and without the copies of vertices that its seams needed."""
+    count = integer("the number of vertices", count, 1, len(mesh.vertices))
+    firsts, numbers = weld(mesh.vertices)
+    originals = np.r_[:count, firsts[numbers[count:]]]
+    vertices = np.einsum("vi,ji->vj", mesh.vertices[:count], Y_UP) / metres(mesh.unit)
+    data = {name: values[:count] for name, values in mesh.point_data.items()}
+    return replace(mesh, vertices=vertices, faces=originals[mesh.faces], point_data=data)
+
+
+_SILENCE = logging.NullHandler()
+
+
+def _piece(matrix: Any, part: Any) -> Mesh:
+    data = {
+        key: _restored(np.ravel(values))
+        for key, values in part.vertex_attributes.items()
+        if key.startswith("_") and np.size(values) == len(part.vertices)
+    }
+    faces = part.faces[:, ::-1] if np.linalg.det(matrix) < 0 else part.faces
+    return Mesh(np.array(part.vertices) @ matrix[:3, :3].T + matrix[:3, 3], np.array(faces), data)
+
+
+def _checked_header(path: Path) -> Any:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        start = file.read(20)
+        if start[:4] != b"glTF":
+            raise ParticlesError("it does not start with 'glTF', so it is not a GLB file")
+        length, json_length = struct.unpack("<II", start[8:16])
+        claims.check_count("bytes", max(length, json_length), 1, size)
+        text = file.read(json_length)
+    try:
+        tree = json.loads(text)
+        counts = [int(accessor["count"]) for accessor in tree.get("accessors", ())]
+        claims.check_count("values", max(counts, default=0), 1, size)
+        _check_features(tree)
+    except (TypeError, AttributeError, RecursionError) as error:
+        raise ParticlesError("its header is damaged") from error
+    return tree
+
+
+def _check_features(tree: Any) -> None:
+    """Refuse what trimesh would pass over, and so give another shape."""
+    if any("base64," not in buffer.get("uri", "base64,") for buffer in tree.get("buffers", ())):
+        raise ParticlesError("its data is in another file; export it as one GLB")
+    for mesh in tree.get("meshes", ()):
+        for primitive in mesh["primitives"]:
+            if primitive.get("mode") == _TRIANGLE_FAN:
+                raise ParticlesError("it has triangle fans; export it with plain triangles")
+            if (points := primitive["attributes"].get("POSITION")) is not None:
+                claims.check_limit("vertices", tree["accessors"][points]["count"])
+            for at in {primitive["attributes"].get("POSITION"), primitive.get("indices")} - {None}:
+                if "sparse" in tree["accessors"][at] or tree["accessors"][at].get("normalized"):
+                    raise ParticlesError("its geometry is sparse or quantized; export it plain")

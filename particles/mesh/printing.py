@@ -1,0 +1,52 @@
+"""Warnings for a mesh that will not print as it looks."""
+
+import numpy as np
+
+from particles.errors import warn
+from particles.mesh.finish import longest_extent
+from particles.mesh.mesh import Mesh
+from particles.sphere.grids import icosphere
+
+SMALLEST_PRINT = 5.0  # mm
+FINEST_EDGE = 0.1  # mm
+FAINTEST_RELIEF = 0.4  # mm: two layers
+_GOOD_RELIEF = 0.04  # of the size
+
+
+def warn_if_unprintable(mesh: Mesh) -> None:
+    """Judge a mesh as a slicer would take it: in millimetres."""
+    size = longest_extent(mesh)
+    if size < SMALLEST_PRINT:
+        return warn(
+            f"at {size:.3g} mm this is too small to print; for a print, give a --size of at least "
+            f"{SMALLEST_PRINT:g}mm"
+        )
+    # The edge that these faces would have on a sphere of this volume.
+    sphere_area = 4 * np.pi * np.cbrt(3 * mesh.volume / (4 * np.pi)) ** 2
+    most_faces = sphere_area / (np.sqrt(3) / 4 * FINEST_EDGE**2)
+    if len(mesh.faces) > most_faces:
+        edge = FINEST_EDGE * np.sqrt(most_faces / len(mesh.faces))
+        level = max(0, int(np.log2(most_faces / 20) / 2))
+        warn(
+            f"the edges are about {edge:.2g} mm, finer than a printer resolves ({FINEST_EDGE} mm); "
+            f"--grid {icosphere(level)} fits this size"
+        )
+
+
+def warn_if_featureless(mesh: Mesh, exaggerate: float) -> None:
+    """For a globe in millimetres, whose relief is drawn `exaggerate` times its true height."""
+    size, above = longest_extent(mesh), mesh.vertices[mesh.vertices[:, 2] != 0]  # without a base
+    if size < SMALLEST_PRINT or len(above) < 10:
+        return
+    some = above[:: len(above) // 20_000 + 1]
+    # The centre c of the best sphere solves 2 p·c + k = |p|².
+    centre = np.linalg.lstsq(
+        np.c_[2 * some, np.ones(len(some))], (some**2).sum(axis=1), rcond=None
+    )[0]
+    relief = float(np.ptp(np.linalg.norm(some - centre[:3], axis=1)))
+    if 1e-6 * size < relief < min(FAINTEST_RELIEF, _GOOD_RELIEF * size / 2):
+        fitting = float(f"{exaggerate * _GOOD_RELIEF * size / relief:.1g}")
+        warn(
+            f"its relief is {relief:.2g} mm from the deepest to the highest, which will print as a "
+            f"smooth ball; --exaggerate {fitting:g} fits this size"
+        )
