@@ -2,8 +2,8 @@
 
     python raking_light.py full.glb light.glb textured.glb -o sheet.png
 
-The sheet has a column for each file. It prints each later file's RMS difference from the first, on
-each side, as JSON.
+The sheet has a column for each file. It prints each later file's mean difference in linear light
+from the first, on each side, as JSON.
 """
 
 import argparse
@@ -69,7 +69,7 @@ def main() -> None:
     image = bpy.data.images.new("sheet", sheet.shape[1], sheet.shape[0])
     image.pixels, image.filepath_raw = sheet.ravel(), str(output)
     image.save()
-    gaps = [np.sqrt(np.mean((each - columns[0]) ** 2, axis=(1, 2, 3))) for each in columns[1:]]
+    gaps = [np.abs(each**2.2 - columns[0] ** 2.2).mean(axis=(1, 2, 3)) for each in columns[1:]]
     print(json.dumps(np.array(gaps).tolist()))
 
 

@@ -39,7 +39,7 @@ def test_examples_run_without_a_warning(page, tmp_path, request):
         (tmp_path / "example.toml").write_text(code, "utf-8")
         command = {
             "sh": ["sh", "-e", "-c", code],
-            "python": [sys.executable, "-c", code],
+            "python": [outside.blender() if "blender" in needs else sys.executable, "-c", code],
             "toml": ["particles", "generate", "example.toml", "-o", "example.ply"],
         }[language]
         settings = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "text": True}

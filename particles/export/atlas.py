@@ -43,7 +43,7 @@ class Atlas:
 
     def __init__(self, levels: list[Mesh], centre: Floats, whitening: Floats, pixels: int) -> None:
         self.mesh, self.pixels = levels[0], pixels
-        self._levels, self._centre, self._whitening = levels, centre, whitening
+        self._levels, self.centre, self.whitening = levels, centre, whitening
         self.normals = vertex_normals(self.mesh.vertices, self.mesh.faces)
         guide = simplified(levels[0], _GUIDE_FACES, centre)
         self._guide, self._guide_rays = guide, self.rays(guide.vertices)
@@ -56,7 +56,7 @@ class Atlas:
         self._guide_uvs, self._boxes = self._packed(flat)
 
     def rays(self, points: Floats) -> Floats:
-        return np.asarray(np.einsum("...i,ij->...j", points - self._centre, self._whitening))
+        return np.asarray(np.einsum("...i,ij->...j", points - self.centre, self.whitening))
 
     def charts(self) -> list[Chart]:
         found = []

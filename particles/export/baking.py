@@ -1,6 +1,7 @@
 """Textures that make a light mesh look like a fine one of the same body.
 
 A texel's point on the light mesh gives a direction, and the fine surface is looked up along it.
+That tells its height, and so the direction of the point that lies along the normal.
 """
 
 import numpy as np
@@ -33,7 +34,7 @@ def bake(atlas: Atlas, fine: Mesh, colouring: Colouring, threads: int | None) ->
     covered = np.asarray(light[..., _POINT].any(axis=-1))
     light = light[covered]
     report("Baking", 1, 3)
-    found = _along(light[:, _POINT], fine, atlas, colouring, threads)
+    found = _along(light, fine, atlas, colouring, threads)
     report("Baking", 2, 3)
 
     normal, hollowness = unit_vectors(found[:, _NORMAL]), _hollowness(found, covered, threads)
@@ -56,7 +57,7 @@ def bake(atlas: Atlas, fine: Mesh, colouring: Colouring, threads: int | None) ->
 
 
 def _along(
-    rays: Singles, fine: Mesh, atlas: Atlas, colouring: Colouring, threads: int | None
+    light: Singles, fine: Mesh, atlas: Atlas, colouring: Colouring, threads: int | None
 ) -> Singles:
     """Rows of the fine surface's point, normal, value to colour by, and dimension."""
     own = atlas.rays(fine.vertices)
@@ -64,22 +65,23 @@ def _along(
     hits = cast_rays(
         FreeSites(own / radii[:, None]), radii, fine.faces, ring_angles(rings), 2 * rings, threads
     )
-    values, found = np.empty((len(own), 8), np.float32), np.empty((len(rays), 8), np.float32)
-    values[:, _POINT] = (fine.vertices - fine.vertices[0]) / np.cbrt(abs(fine.volume))
+    size = np.cbrt(abs(fine.volume))
+    whiten, restore = (
+        np.float32(m) for m in (atlas.whitening * size, np.linalg.inv(atlas.whitening * size))
+    )
+    values, found = np.empty((len(own), 8), np.float32), np.empty((len(light), 8), np.float32)
+    values[:, _POINT] = (fine.vertices - atlas.centre) / size
     values[:, _NORMAL] = vertex_normals(fine.vertices, fine.faces)
     values[:, _SHADE], values[:, _DIMENSION] = colouring.values, fine.point_data.get(DIMENSION, 2.2)
 
     def look_up(part: slice) -> None:
-        _look_up(
-            np.ascontiguousarray(rays[part]),
-            hits.face,
-            hits.weights,
-            fine.faces,
-            values,
-            found[part],
-        )
+        rays, up = np.ascontiguousarray(light[part, _POINT]), light[part, _NORMAL]
+        _look_up(rays, hits.face, hits.weights, fine.faces, values, found[part, _POINT])
+        gaps = found[part, _POINT] - np.einsum("pi,ij->pj", rays, restore)
+        rays += np.einsum("pi,pi->p", gaps, up)[:, None] * np.einsum("pi,ij->pj", up, whiten)
+        _look_up(rays, hits.face, hits.weights, fine.faces, values, found[part])
 
-    run(look_up, spans(len(rays), 2**15), threads)
+    run(look_up, spans(len(light), 2**15), threads)
     return found
 
 
@@ -156,7 +158,7 @@ def _look_up(
             max(np.arctan2(np.sqrt(x * x + y * y), z) / np.pi * rings - 0.5, 0), rings - 1.001
         )
         across = (np.arctan2(y, x) / (2 * np.pi) + 1) * columns
-        for k in range(values.shape[1]):
+        for k in range(found.shape[1]):
             found[ray, k] = 0
         for near in range(4):
             i, j = int(down) + near // 2, int(across) + near % 2
@@ -164,5 +166,5 @@ def _look_up(
             j %= columns
             for corner in range(3):
                 vertex, weight = faces[hit[i, j], corner], np.float32(share * weights[i, j, corner])
-                for k in range(values.shape[1]):
+                for k in range(found.shape[1]):
                     found[ray, k] += weight * values[vertex, k]

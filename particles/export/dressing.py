@@ -22,7 +22,7 @@ from particles.runtime.arrays import Floats
 from particles.sphere.grids import icosphere
 
 COLLIDER_FACES = 255  # the most that Unity's convex colliders take
-_DEGREES_A_PIXEL = 0.35  # the finest wave then spans about three texels
+_DEGREES_A_PIXEL = 0.25  # the finest wave then spans four or five texels
 
 
 def dressed(mesh: Mesh, options: FileOptions, threads: int | None) -> Asset:

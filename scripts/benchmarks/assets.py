@@ -14,7 +14,7 @@ FACES, PIXELS = 1500, 1024
 BLENDER = Path(__file__).parents[2] / ".venv-blender" / "bin" / "python"
 # Only a normal map and an occlusion map, with few samples. The import is not timed.
 BAKE = f"""
-import bpy, time
+import bpy, os, time
 bpy.ops.wm.read_factory_settings(use_empty=True)
 bpy.ops.wm.ply_import(filepath="full.ply")
 scene, full = bpy.context.scene, bpy.context.object
@@ -34,9 +34,10 @@ scene.render.engine = "CYCLES"
 full.select_set(True)
 for kind, scene.cycles.samples in (("NORMAL", 1), ("AO", 8)):
     nodes.active = nodes.new("ShaderNodeTexImage")
+    nodes.active.select = True
     nodes.active.image = bpy.data.images.new(kind, {PIXELS}, {PIXELS})
     bpy.ops.object.bake(type=kind, use_selected_to_active=True, cage_extrusion=0.05)
-    nodes.active.image.save(filepath=kind + ".png")
+    nodes.active.image.save(filepath=os.path.abspath(kind + ".png"))
     print("seconds", time.perf_counter() - start)
 """
 
