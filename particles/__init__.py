@@ -34,6 +34,9 @@ _HOMES = {
     "Clump": "dem.clump",
     "save_solid": "fem.solid",
     "make_library": "batch.library",
+    "pack": "specimen.packing",
+    "Specimen": "specimen.specimen",
+    "load_grains": "measure.grains",
 }
 
 if TYPE_CHECKING:
@@ -51,6 +54,7 @@ if TYPE_CHECKING:
     from particles.measure.describe import Description as Description
     from particles.measure.describe import describe as describe
     from particles.measure.describe import map_dimension as map_dimension
+    from particles.measure.grains import load_grains as load_grains
     from particles.mesh import Mesh as Mesh
     from particles.mesh.finish import align as align
     from particles.model import Model as Model
@@ -59,6 +63,8 @@ if TYPE_CHECKING:
     from particles.recipe import preset as preset
     from particles.render.pictures import draw as draw
     from particles.render.pictures import view as view
+    from particles.specimen.packing import pack as pack
+    from particles.specimen.specimen import Specimen as Specimen
     from particles.sphere.grids import Grid as Grid
     from particles.sphere.grids import icosphere as icosphere
     from particles.sphere.grids import latlon as latlon

@@ -15,6 +15,7 @@ SECTIONS = (
     "measuring",
     "clumps",
     "library",
+    "packing",
     "sizes",
 )
 

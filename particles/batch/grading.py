@@ -67,7 +67,7 @@ class Sieving:
     """The mass that a library has put between each pair of sizes."""
 
     def __init__(self, grading: Grading, millimetres_per_unit: float) -> None:
-        sieves = np.arange(len(grading.sizes))
+        self._grading, sieves = grading, np.arange(len(grading.sizes))
         places = np.linspace(0, sieves[-1], _CHECKS * sieves[-1] + 1)
         self._sizes = (
             np.exp(np.interp(places, sieves, np.log(grading.sizes))) / millimetres_per_unit
@@ -84,3 +84,11 @@ class Sieving:
         return float(
             np.abs(100 * np.cumsum(self._masses) / self._masses.sum() - self._wanted).max()
         )
+
+    def warn_if_off(self, count: int) -> None:
+        if self.error > TOLERANCE:
+            enough = max(-(-self._grading.safe_count // 100) * 100, 2 * count)
+            warn(
+                f"{count:,} particles are too few for this curve: they miss it by up to "
+                f"{self.error:.1f} points by mass; try {enough:,}"
+            )

@@ -1,7 +1,7 @@
 """What a library holds, and the making of any one of its particles."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from particles.measure.roundness import roundness
 from particles.measure.shape import convexity, extents, roughness, solid_descriptors
 from particles.mesh import DIMENSION, Mesh
 from particles.mesh.finish import longest_extent, scaled
+from particles.mesh.lengths import MILLIMETRES
 from particles.mesh.mass import MassProperties, mass_properties
 from particles.model.blueprint import Blueprint
 from particles.recipe import Recipe
@@ -43,9 +44,9 @@ class Job:
     """Its seed is the library's."""
     ranges: Mapping[str, Range]
     size: Range | Grading | None
-    suffix: str
-    look: FileOptions
-    clumps: dict[str, Any] | None
+    suffix: str = ".stl"
+    look: FileOptions = field(default_factory=FileOptions)
+    clumps: dict[str, Any] | None = None
     """The keys `suffix`, `spheres`, `overlap` and `density`."""
 
     def to_toml(self) -> str:
@@ -70,7 +71,8 @@ class Job:
         contents = {name: content.getvalue() for name, content in files.items()}
         return Made(index, row, contents, messages)
 
-    def _make(self, index: int) -> tuple[dict[str, object], InMemory]:
+    def grain(self, index: int) -> tuple[Mesh, Recipe, float]:
+        """Its mesh; its recipe; and the factor on that recipe's mesh which gives it its size."""
         library_seed = self.recipe.seed or 0
         # 48 bits: no two particles are likely to share one, and a spreadsheet keeps every digit.
         seed = int(stream(library_seed, f"particle/{index}")) >> 16
@@ -79,16 +81,24 @@ class Job:
         }
         model = replace(self.recipe.model, **values) if values else self.recipe.model
         recipe = replace(self.recipe, model=model, seed=seed)
-        mesh = (replace(recipe, size=None, unit="mm") if self.size else recipe).mesh(threads=1)
-        if self.size:
-            mesh = self._sized(
-                mesh, recipe, (_shares(library_seed, "size")[0] + index * _GOLDEN) % 1
-            )
+        if not self.size:
+            return recipe.mesh(threads=1), recipe, 1.0
+        bare = replace(recipe, size=None, unit="mm")
+        quantile = (_shares(library_seed, "size")[0] + index * _GOLDEN) % 1
+        mesh, scale = self._sized(bare.mesh(threads=1), recipe, quantile)
+        return mesh, bare, scale / MILLIMETRES[recipe.unit]
+
+    def _make(self, index: int) -> tuple[dict[str, object], InMemory]:
+        mesh, recipe, _ = self.grain(index)
         name, files = stem(index), InMemory()
         write(mesh, [name + self.suffix], files, self.look, threads=1)
         mass = mass_properties(mesh.vertices, mesh.faces)
-        blueprint = Blueprint(model, seed)
-        row = {"file": name + self.suffix, "seed": seed, **_properties(mesh, mass, blueprint)}
+        blueprint = Blueprint(recipe.model, recipe.seed or 0)
+        row = {
+            "file": name + self.suffix,
+            "seed": recipe.seed,
+            **_properties(mesh, mass, blueprint),
+        }
         if self.clumps:
             fitted = clump(mesh, spheres=self.clumps["spheres"], overlap=self.clumps["overlap"])
             path = f"{name}_clump{self.clumps['suffix']}"
@@ -101,7 +111,7 @@ class Job:
         row |= {name: blueprint.drawn(name) for name in RANGED_SHAPES}
         return flattened(row), files
 
-    def _sized(self, mesh: Mesh, recipe: Recipe, quantile: float) -> Mesh:
+    def _sized(self, mesh: Mesh, recipe: Recipe, quantile: float) -> tuple[Mesh, float]:
         """Quantiles step by the golden ratio, so any number of first particles is spread evenly."""
         assert self.size is not None
         size = (
@@ -111,7 +121,7 @@ class Job:
         )
         scale = size / extents(mesh.vertices, mass_properties(mesh.vertices, mesh.faces))[1]
         again = replace(recipe, size=scale * longest_extent(mesh))
-        return replace(scaled(mesh, scale, recipe.unit), recipe=again.to_toml())
+        return replace(scaled(mesh, scale, recipe.unit), recipe=again.to_toml()), scale
 
 
 def stem(index: int) -> str:

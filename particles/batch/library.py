@@ -7,13 +7,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from particles.batch import folder
-from particles.batch.grading import TOLERANCE, Grading, Sieving
-from particles.batch.job import Job, stem
-from particles.batch.ranges import RANGED, RANGED_SHAPES, Range, value_at
-from particles.batch.sieve import read_sieve
+from particles.batch.grading import Grading, Sieving
+from particles.batch.job import stem
+from particles.batch.plan import Length, planned
 from particles.batch.workers import workers
 from particles.dem import clump_files
 from particles.dem.clump import checked_goal
@@ -21,16 +18,12 @@ from particles.errors import ParticlesError, choice, integer, positive, warn
 from particles.export import FileOptions
 from particles.files.atomic import PathLike
 from particles.formats.registry import WRITERS
-from particles.mesh.lengths import MILLIMETRES, millimetres
+from particles.mesh.lengths import MILLIMETRES
 from particles.recipe import Recipe
-from particles.recipe.document import rivals_of
 from particles.runtime.threads import report, thread_count
-from particles.sphere.draws import checked_seed
 
 MAX_COUNT = 1_000_000
 _MOST_WARNINGS = 5
-
-Length = float | str
 
 
 def make_library(
@@ -90,27 +83,17 @@ def make_library(
         integer("count", count, 1, MAX_COUNT),
         thread_count(threads),
     )
-    if not isinstance(recipe, Recipe):
-        raise ParticlesError("give a Recipe, such as Recipe(model, grid='icosphere:4')")
-    checked = {
-        choice("range", name, (*RANGED, *RANGED_SHAPES)): Range.between(name, ends)
-        for name, ends in (ranges or {}).items()
-    }
-    seed = (folder.stored_settings(path) or {}).get("seed") if recipe.seed is None else recipe.seed
-    sizes, sheet = checked_sizes(size, grading, grading_column)
-    job = Job(
-        recipe=replace(_at_low_ends(recipe, checked), seed=checked_seed(seed)),
-        ranges=checked,
-        size=sizes,
+    if isinstance(recipe, Recipe) and recipe.seed is None:
+        recipe = replace(recipe, seed=(folder.stored_settings(path) or {}).get("seed"))
+    job, sheet = planned(recipe, ranges, size, grading, grading_column)
+    look: dict[str, Any] = {"color": color, "texture": texture, "lods": lods, "collider": collider}
+    job = replace(
+        job,
         suffix=_suffix("format", format, WRITERS),
-        look=FileOptions(
-            ascii=ascii, sidecar=sidecar, color=color, texture=texture, lods=lods, collider=collider
-        ),
+        look=FileOptions(ascii=ascii, sidecar=sidecar, **look),
         clumps=_clumps(spheres, overlap, clump_format, density),
     )
     job.look.check_for([job.suffix])
-    if "radius" in checked and (job.size or recipe.size):
-        raise ParticlesError("a range of radii has no effect once a size is given; vary the size")
     sieving = Sieving(job.size, MILLIMETRES[recipe.unit]) if isinstance(job.size, Grading) else None
     with workers(path, processes, scheduler) as run, folder.opened(path, job.to_toml()) as library:
         listed, lost = 0, array("q")
@@ -135,43 +118,11 @@ def make_library(
                     warn(f"particle {made.index}: {message}")
             report("Making particles", count - wanted + done, count)
     total = max(count, listed)
-    if sieving and isinstance(job.size, Grading) and sieving.error > TOLERANCE:
-        enough = max(-(-job.size.safe_count // 100) * 100, 2 * total)
-        warn(
-            f"{total:,} particles are too few for this curve: they miss it by up to "
-            f"{sieving.error:.1f} points by mass; try {enough:,}"
-        )
+    if sieving:
+        sieving.warn_if_off(total)
     summary = {"manifest": str(path / folder.MANIFEST), "seed": job.recipe.seed, "count": total}
     error = sieving.error if sieving else None
     return summary | {"made": wanted, "grading_error": error, "grading": sheet}
-
-
-def _at_low_ends(recipe: Recipe, ranges: dict[str, Range]) -> Recipe:
-    """Building the model at both ends checks every value between them."""
-    void: dict[str, Any] = {key: getattr(type(recipe.model), key) for key in rivals_of(ranges)}
-    for share in (1, 0):
-        values = {name: value_at(name, each, np.full(3, share)) for name, each in ranges.items()}
-        model = replace(recipe.model, **void | values)
-    return replace(recipe, model=model)
-
-
-def checked_sizes(
-    size: Any, grading: PathLike | None, column: str | int | None
-) -> tuple[Range | Grading | None, dict[str, Any] | None]:
-    """The sizes to make, and what was read if they come from a sieve sheet."""
-    if grading is not None:
-        if size is not None:
-            raise ParticlesError("give a size or a grading curve, not both")
-        curve = read_sieve(grading, column)
-        closed = Grading.closed(curve.sizes, curve.passing)
-        read = {"column": curve.column, "unit": curve.unit, "sieves": len(curve.sizes)}
-        return closed, read | {"d50": closed.d50}
-    if column is not None:
-        raise ParticlesError("a grading column needs a grading curve")
-    if size is None:
-        return None, None
-    ends = size if isinstance(size, list | tuple) else (size, size)
-    return Range.between("size", [millimetres(end) for end in ends]), None
 
 
 def _suffix(name: str, given: object, known: Any) -> str:

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from particles import __version__
-from particles.cli import batch, clump, fit, generate, measure, presets, render, solid, view
+from particles.cli import batch, clump, fit, generate, measure, pack, presets, render, solid, view
 from particles.errors import ParticlesError
 
-_COMMANDS = (generate, presets, render, view, measure, fit, clump, solid, batch)
+_COMMANDS = (generate, presets, render, view, measure, fit, clump, solid, batch, pack)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -23,7 +23,7 @@ _FIGURES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "scans", nargs="*", metavar="FILE", help="closed, star-shaped meshes; or one CSV table"
+        "scans", nargs="*", metavar="FILE", help="meshes or labelled volumes; or one CSV table"
     )
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the .toml recipe")
     parser.add_argument(
@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dimension", type=float, metavar="D", help="impose this dimension on the fine degrees"
     )
+    options.add_grain_arguments(parser)
     options.add_threads_argument(parser)
     figures = parser.add_argument_group("figures of a typical grain, from 0 to 1")
     for name, meaning in _FIGURES.items():
@@ -48,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
     checked_output(args.output, [".toml"])
     figures = {name: getattr(args, name) for name in _FIGURES}
     scans = inputs.expanded(args.scans)
-    outcome = fitted(scans, args.keep_shape, args.dimension, figures, args.threads)
+    outcome = fitted(scans, args.keep_shape, args.dimension, figures, args.voxel_size, args.threads)
     outcome.recipe.save(args.output)
     rows = {"wrote": args.output, **_model_rows(outcome)}
     if args.keep_shape is not None:

@@ -8,7 +8,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from particles.cli.options import recipe_flags
+from particles.cli.options import number_or_text, recipe_flags
 from particles.errors import ParticlesError
 
 if TYPE_CHECKING:
@@ -85,3 +85,29 @@ def meshes_to_show(args: argparse.Namespace, frames: int) -> tuple[list[Mesh], s
     recipe = seeded_recipe(args)
     moments = recipe.frames(frames) if frames > 1 and recipe.model.changes_with_time else [recipe]
     return [moment.mesh(threads=args.threads) for moment in moments], f" (seed {recipe.seed})"
+
+
+def many_particles(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The overrides that all particles share, and the options for ranges and sizes."""
+    given = overrides(args)
+    size = _size(given.pop("size", None))
+    ranges = {name: ends for name, value in given.items() if (ends := _ends(value))}
+    grading = {"grading": args.grading, "grading_column": args.grading_column}
+    fixed = given | {name: ends[0] for name, ends in ranges.items()}
+    return fixed, {"ranges": ranges, "size": size, **grading}
+
+
+def _ends(value: Any) -> tuple[Any, ...] | None:
+    """The two ends of a flag's value, if it is a range."""
+    if isinstance(value, list) and any(_ends(part) for part in value):  # the axes
+        return tuple(zip(*(_ends(part) or (part, part) for part in value), strict=False))
+    if not isinstance(value, str) or ":" not in value or value[0].isalpha():
+        return None
+    return tuple(map(number_or_text, value.split(":")))
+
+
+def _size(text: str | None) -> Any:
+    ends = _ends(text)
+    if ends and isinstance(ends[0], float) and isinstance(ends[1], str):
+        raise ParticlesError(f"give both ends of the size a unit, as in 1mm:2mm, not {text}")
+    return ends or text

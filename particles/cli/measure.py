@@ -16,7 +16,13 @@ _SHOWN_AFTER = {"roundness": "convexity", "bodies": "watertight", "cavities": "b
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("meshes", nargs="+", metavar="MESH", help="one or more mesh files")
+    parser.add_argument(
+        "meshes", nargs="+", metavar="MESH", help="mesh files, or labelled volumes (.tif, .npy)"
+    )
+    parser.add_argument(
+        "--grains", action="store_true", help="measure each body of a mesh by itself"
+    )
+    options.add_grain_arguments(parser)
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print JSON: a list, for several meshes")
     form.add_argument("--csv", action="store_true", help="print CSV, with a row for each mesh")
@@ -31,12 +37,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from particles.files.suffixes import checked_output, checked_suffix
     from particles.files.text import reading
+    from particles.files.volumes import SUFFIXES
     from particles.formats.registry import READERS, WRITERS
     from particles.measure.describe import DEFAULT_WINDOW, checked_window
+    from particles.measure.grains import is_volume
     from particles.runtime.threads import report
 
     args.meshes = inputs.expanded(args.meshes)
-    if (args.map or args.plot) and len(args.meshes) > 1:
+    by_grain = args.grains or any(map(is_volume, args.meshes))
+    if args.voxel_size and not any(map(is_volume, args.meshes)):
+        raise ParticlesError("--voxel-size applies only to a labelled volume")
+    if (args.map or args.plot) and (len(args.meshes) > 1 or by_grain):
         raise ParticlesError("--map and --plot take one mesh at a time")
     for path, known in ((args.map, WRITERS), (args.plot, [".png"])):
         if path:
@@ -47,25 +58,25 @@ def run(args: argparse.Namespace) -> None:
         raise ParticlesError("--window needs --map")
     args.window = checked_window(DEFAULT_WINDOW if args.window is None else args.window)
     for path in args.meshes:
-        checked_suffix(path, READERS)
+        checked_suffix(path, [*READERS, *SUFFIXES])
         with reading(path):
             pass
     results, failures = [], []
     for done, path in enumerate(args.meshes, start=1):
         try:
-            results.append({"file": path, **_measure(path, args)})
+            results += _measure_grains(path, args) if by_grain else [_measure(path, args)]
         except ParticlesError as error:  # one bad scan must not cost the results of hundreds
             failures.append(str(error))
         report("Measuring", done, len(args.meshes))
     if results:
-        _print(results, args)
+        _print(results, args, several=by_grain or len(args.meshes) > 1)
     if failures:
         raise ParticlesError("; ".join(failures))
 
 
-def _print(results: list[dict[str, Any]], args: argparse.Namespace) -> None:
+def _print(results: list[dict[str, Any]], args: argparse.Namespace, *, several: bool) -> None:
     if args.json:
-        print_json(results if len(args.meshes) > 1 else results[0])
+        print_json(results if several else results[0])
     elif args.csv:
         _print_csv(results)
     else:
@@ -98,7 +109,21 @@ def _measure(path: str, args: argparse.Namespace) -> dict[str, Any]:
             write(painted, [args.map], files, FileOptions(), args.threads)
         if chart:
             chart.save(files.open(args.plot), "PNG")
-    return result
+    return {"file": path, **result}
+
+
+def _measure_grains(path: str, args: argparse.Namespace) -> list[dict[str, Any]]:
+    from particles.errors import about
+    from particles.measure.describe import describe
+    from particles.measure.grains import grains_in
+    from particles.runtime.threads import watching
+
+    results = []
+    for number, grain in grains_in(path, args.voxel_size):
+        with about(f"{path}, grain {number}"), watching(None):
+            found = asdict(describe(grain, threads=args.threads))
+        results.append({"file": path, "grain": number, **found})
+    return results
 
 
 def _print_csv(results: list[dict[str, Any]]) -> None:

@@ -94,14 +94,15 @@ _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
 }
 
 
-def add_recipe_arguments(parser: argparse.ArgumentParser, *, any_mesh: bool = False) -> None:
-    mesh = "any mesh" if any_mesh else "a mesh that carries one"
+def add_recipe_arguments(
+    parser: argparse.ArgumentParser, also: str = "a mesh that carries one"
+) -> None:
     parser.add_argument(
         "source",
         nargs="?",
         default="rock",
         metavar="SOURCE",
-        help=f"a preset (default: rock), a TOML recipe, or {mesh}; flags override it",
+        help=f"a preset (default: rock), a TOML recipe, or {also}; flags override it",
     )
     for title, flags in _RECIPE_FLAGS.items():
         group = parser.add_argument_group(title, _SCATTER if title == "shape" else None)
@@ -135,11 +136,34 @@ def add_outputs(parser: argparse.ArgumentParser, kinds: str) -> None:
     parser.add_argument("-o", "--output", action="append", **settings)  # type: ignore[arg-type]
 
 
+def add_grading_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "The numbers of roughness and shape, and --size, also take a range LOW:HIGH, such as "
+        "--dimension 2.1:2.4. Here --size is the intermediate axis."
+    )
+    parser.add_argument(
+        "--grading", metavar="FILE", help="a sieve sheet (CSV, XLSX) to match by mass"
+    )
+    parser.add_argument(
+        "--grading-column", metavar="NAME", help="the sheet's column, by heading or by number"
+    )
+
+
+def add_grain_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--voxel-size", metavar="LENGTH", help="that of a labelled volume (.tif, .npy), such as 5um"
+    )
+
+
 def add_clump_arguments(parser: argparse.ArgumentParser, spheres: str) -> None:
     parser.add_argument("--spheres", type=int, metavar="N", help=spheres)
     parser.add_argument(
         "--overlap", type=float, metavar="SHARE", help="add spheres up to this overlap, as 0.95"
     )
+    add_density_argument(parser)
+
+
+def add_density_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--density", type=float, default=1.0, help="mass per volume, in the mesh's units"
     )

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="frames in a GIF (default: 36): of t from 0 to 1 if the model changes, else of a turn",
     )
     options.add_threads_argument(parser)
-    options.add_recipe_arguments(parser, any_mesh=True)
+    options.add_recipe_arguments(parser, also="any mesh")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -13,3 +13,13 @@ def print_table(rows: Mapping[str, object]) -> None:
     width = max(map(len, rows))
     for name, value in rows.items():
         print(f"{name:<{width}}  {value}")
+
+
+def grading_rows(summary: Mapping[str, Any]) -> dict[str, str]:
+    rows = {}
+    if summary["grading"]:
+        read = "{column!r}: {sieves} sieves, in {unit}, D50 {d50:.3g} mm"
+        rows["sieve sheet"] = read.format(**summary["grading"])
+    if summary["grading_error"] is not None:
+        rows["grading"] = f"within {summary['grading_error']:.2f} points by mass"
+    return rows

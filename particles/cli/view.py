@@ -8,7 +8,7 @@ from particles.cli import inputs, options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_color_argument(parser)
     options.add_threads_argument(parser)
-    options.add_recipe_arguments(parser, any_mesh=True)
+    options.add_recipe_arguments(parser, also="any mesh")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -11,7 +11,7 @@ from particles.export.writing import FileOptions
 from particles.field.component import lowest_degree
 from particles.formats.asset import Asset, Level
 from particles.formats.colours import Colouring
-from particles.measure.centre import star_centre
+from particles.measure.centre import seeing_centre
 from particles.mesh import Mesh
 from particles.mesh.limits import MIN_FACES
 from particles.mesh.simplify import simplified
@@ -35,7 +35,7 @@ def dressed(mesh: Mesh, options: FileOptions, threads: int | None) -> Asset:
         body.no_solid or not np.array_equal(body.faces, mesh.faces)
     ):
         raise ParticlesError("levels and textures need a clean, closed mesh that is wound outwards")
-    centre = _centre(body) if options.lods or options.texture else None
+    centre = seeing_centre(body) if options.lods or options.texture else None
     meshes = [mesh]
     for level in range(1, options.lods + 1):
         meshes.append(
@@ -52,14 +52,6 @@ def dressed(mesh: Mesh, options: FileOptions, threads: int | None) -> Asset:
     assert colouring is not None
     levels = [Level(each, atlas.unwrapped(index)) for index, each in enumerate(meshes)]
     return Asset(levels, bake(atlas, fine, colouring, threads), collider)
-
-
-def _centre(body: Tidied) -> Floats | None:
-    """A point that sees every face. The origin does for any particle that has not been moved."""
-    if (np.linalg.det(body.vertices[body.faces]) > 0).all():
-        return np.zeros(3)
-    found = star_centre(body)
-    return None if found.not_star_shaped else found.point
 
 
 def _widths(body: Tidied) -> Floats:

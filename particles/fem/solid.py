@@ -9,11 +9,12 @@ import numpy as np
 
 from particles.errors import ParticlesError, flag, integer
 from particles.fem.tetrahedra import Tetrahedra, tetrahedralize
-from particles.fem.voxels import MAX_VOXELS, Voxels, signed_distance, voxelize
+from particles.fem.voxels import MAX_VOXELS, signed_distance, voxelize
 from particles.files.atomic import PathLike, Transaction
 from particles.files.digits import format_rows
 from particles.files.suffixes import checked_output
 from particles.formats import notes
+from particles.formats.vtk import write_dataset, write_image
 from particles.mesh import Mesh
 from particles.mesh.limits import checked_faces
 from particles.mesh.solid import Solid
@@ -102,7 +103,8 @@ def write_solid(body: Solid, request: Request) -> dict[str, Any]:
                 case ".vtu":
                     _write_vtu(filled, _node_data(body, filled, np.nan), file)
                 case ".vti":
-                    _write_vti(grid, "distance" if request.sdf else "inside", file)
+                    name = "distance" if request.sdf else "inside"
+                    write_image(grid.values, name, grid.origin, np.full(3, grid.spacing), file)
                 case _:
                     np.save(file, grid.values)
     return summary
@@ -156,20 +158,7 @@ def _write_msh(filled: Tetrahedra, data: dict[str, Array], file: BinaryIO) -> No
 def _write_vtu(filled: Tetrahedra, data: dict[str, Array], file: BinaryIO) -> None:
     import pyvista
 
-    from particles.formats.vtk import write_dataset
-
     dataset = pyvista.UnstructuredGrid({pyvista.CellType.TETRA: filled.cells}, filled.nodes)
     for name, values in data.items():
         dataset[name] = values
-    write_dataset(dataset, file)
-
-
-def _write_vti(grid: Voxels, name: str, file: BinaryIO) -> None:
-    import pyvista
-
-    from particles.formats.vtk import write_dataset
-
-    spacing = (grid.spacing,) * 3
-    dataset = pyvista.ImageData(dimensions=grid.values.shape, spacing=spacing, origin=grid.origin)
-    dataset[name] = grid.values.ravel(order="F")
     write_dataset(dataset, file)

@@ -31,6 +31,7 @@ def fit(
     convexity: float | None = None,
     sphericity: float | None = None,
     roundness: float | None = None,
+    voxel_size: float | str | None = None,
     threads: int | None = None,
 ) -> Recipe:
     """Fit size, proportions, faces, edges and roughness, and their scatter from grain to grain.
@@ -38,7 +39,8 @@ def fit(
     Parameters
     ----------
     scans
-        Meshes, or the names of their files; or one CSV table with descriptors for each grain.
+        Meshes, or the names of their files; a mesh of many bodies or a labelled volume gives each
+        of its grains. Or one CSV table, with descriptors for each grain.
     keep_shape
         Keep the scan's own degrees up to this one, and draw only the finer ones. The particle
         keeps the scan's orientation, but its origin is the scan's `star_centre`.
@@ -47,10 +49,12 @@ def fit(
     elongation, flatness, convexity, sphericity, roundness
         In place of scans, the figures that a typical grain should have, as `describe` gives them.
         With a table, one of them moves that column's median.
+    voxel_size
+        As in `load_grains`.
     """
     given = locals()
     figures = {name: given[name] for name in DESCRIPTORS}
-    return fitted(scans, keep_shape, dimension, figures, threads).recipe
+    return fitted(scans, keep_shape, dimension, figures, voxel_size, threads).recipe
 
 
 def fitted(
@@ -58,6 +62,7 @@ def fitted(
     keep_shape: int | None,
     dimension: float | None,
     figures: dict[str, float | None],
+    voxel_size: float | str | None,
     threads: int | None,
 ) -> Outcome:
     sources = [scans] if isinstance(scans, Mesh | str | os.PathLike) else list(scans)
@@ -78,7 +83,7 @@ def fitted(
             "give at least one scan, a table, or a figure such as --sphericity 0.8"
         )
     if len(sources) > len(tables) and not (tables or wishes):
-        return fit_scans(sources, dimension, threads)
+        return fit_scans(sources, dimension, voxel_size, threads)
     if len(sources) > min(len(tables), 1):
         raise ParticlesError("give scans, or else one table or figures; not both")
     read = table.read_descriptors(tables[0]) if tables else table.Descriptors({})

@@ -1,5 +1,6 @@
 """Fitting to meshes of real grains."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,11 +16,13 @@ from particles.fitting.population import FIRST_FINE_DEGREE, Population, rounded
 from particles.fitting.texture import Texture, patchiness, pooled_nu
 from particles.formats import load
 from particles.maps.harmonics import Harmonics
+from particles.measure.grains import bodies_of, grains_in, is_volume
 from particles.measure.roundness import SCALE
 from particles.measure.survey import Survey
 from particles.mesh import Mesh
 from particles.mesh.finish import turned
 from particles.mesh.mass import mass_properties
+from particles.mesh.tidy import Tidied
 from particles.model import Model
 from particles.recipe import Recipe
 from particles.runtime.arrays import Floats
@@ -45,9 +48,12 @@ class _Grain:
 
 
 def fit_scans(
-    scans: list[Mesh | PathLike], dimension: float | None, threads: int | None
+    scans: list[Mesh | PathLike],
+    dimension: float | None,
+    voxel_size: float | str | None,
+    threads: int | None,
 ) -> Outcome:
-    grains, last = _grains(scans, threads)
+    grains, last = _grains(scans, voxel_size, threads)
     textures = [grain.texture for grain in grains if grain.texture]
     described = np.array([grain.descriptors for grain in grains])
     fixed = _texture_options(textures, dimension, described, last if len(grains) == 1 else None)
@@ -137,20 +143,14 @@ def _usable(survey: Survey) -> Survey:
     return survey
 
 
-def _grains(scans: list[Mesh | PathLike], threads: int | None) -> tuple[list[_Grain], Survey]:
+def _grains(
+    scans: list[Mesh | PathLike], voxel_size: float | str | None, threads: int | None
+) -> tuple[list[_Grain], Survey]:
     """Those that can be used, and the last one whose texture was surveyed."""
-    grains, skipped = list[_Grain](), []
-    stride = -(-len(scans) // _MOST_TEXTURES)
-    for index, scan in enumerate(scans):
-        try:
-            mesh = scan if isinstance(scan, Mesh) else load(scan)
-            with about(f"scan {index + 1}" if scan is mesh else scan):
-                body = _usable(Survey(mesh, threads)).body.outside
-        except ParticlesError as error:
-            skipped.append(str(error))
-            continue
+    grains, skipped = list[_Grain](), list[str]()
+    for body in _bodies(scans, voxel_size, threads, skipped):
         texture = None
-        if len(grains) % stride == 0:  # in the principal frame, where the model lies
+        if len(grains) < _MOST_TEXTURES:  # in the principal frame, where the model lies
             survey = Survey(
                 Mesh(turned(body.vertices, body.mass.principal[1]), body.faces), threads
             )
@@ -160,12 +160,50 @@ def _grains(scans: list[Mesh | PathLike], threads: int | None) -> tuple[list[_Gr
         described = descriptors(*solid, list(DESCRIPTORS))
         by_scale = {scale: features(*solid, scale) for scale in scales}
         grains.append(_Grain(body.mass.equivalent_radius, described, by_scale, texture))
-        report("Reading scans", index + 1, len(scans))
     if not grains:
-        raise ParticlesError("; ".join(skipped))
+        raise ParticlesError("; ".join(skipped[:20]))
     for reason in skipped:
         warn(f"skipped {reason}")
     return grains, survey
+
+
+def _bodies(
+    scans: list[Mesh | PathLike],
+    voxel_size: float | str | None,
+    threads: int | None,
+    skipped: list[str],
+) -> Iterator[Tidied]:
+    """The outside of each grain in the scans. Why any other cannot be used goes in `skipped`."""
+    for index, scan in enumerate(scans):
+        name = f"scan {index + 1}" if isinstance(scan, Mesh) else scan
+        try:
+            for label, survey in _surveys(scan, name, voxel_size, threads):
+                try:
+                    with about(label):
+                        body = _usable(survey).body.outside
+                    yield body
+                except ParticlesError as error:
+                    skipped.append(str(error))
+        except ParticlesError as error:
+            skipped.append(str(error))
+        report("Reading scans", index + 1, len(scans))
+
+
+def _surveys(
+    scan: Mesh | PathLike, name: object, voxel_size: float | str | None, threads: int | None
+) -> Iterator[tuple[object, Survey]]:
+    if not isinstance(scan, Mesh) and is_volume(scan):
+        parts = grains_in(scan, voxel_size)
+    else:
+        mesh = scan if isinstance(scan, Mesh) else load(scan)
+        with about(name):
+            whole = Survey(mesh, threads)
+        if whole.body.outside.bodies == 1:
+            yield name, whole
+            return
+        parts = bodies_of(whole.body, mesh.unit)
+    for number, grain in parts:
+        yield f"{name}, grain {number}", Survey(grain, threads)
 
 
 def _texture_options(

@@ -18,6 +18,7 @@ from particles.formats.output import Output
 from particles.formats.polygons import Polygons
 from particles.formats.vtk_xml import holds_more_than_it_claims
 from particles.mesh import Mesh
+from particles.runtime.arrays import Array, Floats
 
 # Bytes, since a string array makes meshio's reader exit.
 _NOTES = "particles_notes"
@@ -39,6 +40,15 @@ def write(mesh: Mesh, output: Output) -> None:
     if lines := notes.comments(mesh):
         dataset.field_data[_NOTES] = np.frombuffer("\n".join(lines).encode(), np.uint8).copy()
     write_dataset(dataset, output.open(), ascii=output.ascii)
+
+
+def write_image(values: Array, name: str, origin: Floats, spacing: Floats, file: BinaryIO) -> None:
+    """A .vti of values at the points origin + spacing · (i, j, k)."""
+    import pyvista
+
+    dataset = pyvista.ImageData(dimensions=values.shape, spacing=spacing, origin=origin)
+    dataset[name] = values.ravel(order="F")
+    write_dataset(dataset, file)
 
 
 def write_dataset(dataset: Any, file: BinaryIO, *, ascii: bool = False) -> None:

@@ -89,3 +89,11 @@ def _barrier_centre(
         if np.abs(step).max() < 1e-3 * softness:
             break
     return point
+
+
+def seeing_centre(body: Tidied) -> Floats | None:
+    """A point that sees every face. The origin does for any particle that has not been moved."""
+    if (np.linalg.det(body.vertices[body.faces]) > 0).all():
+        return np.zeros(3)
+    found = star_centre(body)
+    return None if found.not_star_shaped else found.point

@@ -138,7 +138,7 @@ def _remarks_on_shape(survey: Survey) -> list[str]:
     if body.bodies > 1:
         remarks.append(
             f"the mesh holds {body.bodies:,} bodies: volume, area and inertia are their sum, and "
-            "the rest describes the group"
+            "the rest describes the group (--grains measures each)"
         )
         warn(remarks[-1])
     if body.cavities:

@@ -11,7 +11,7 @@ from particles.mesh.mesh import DIMENSION, Mesh
 from particles.mesh.solid import Solid
 from particles.runtime.arrays import Array, Floats
 
-_NEAR_SPHERE = 0.01  # the spread of the principal moments
+_NEAR_SPHERE = 0.05  # the spread of the principal moments
 
 
 def turned(points: Floats, axes: Floats) -> Floats:

@@ -26,10 +26,7 @@ class FaceTree:
     """A complete binary tree over the faces in Morton order: node k has children 2k and 2k + 1."""
 
     def __init__(self, vertices: Floats, faces: Integers) -> None:
-        self._vertices, codes = np.array(vertices, np.float64), np.empty(len(faces), np.uint64)
-        low, size = vertices.min(axis=0), float(np.ptp(vertices, axis=0).max()) or 1.0
-        _morton_codes(self._vertices, np.array(faces, np.int32), low, (2**20 - 1) / size, codes)
-        self._order = np.argsort(codes)
+        self._vertices, self._order = np.array(vertices, np.float64), morton_order(vertices, faces)
         self._faces = np.array(faces[self._order], np.int32)
         leaves = 1 << ((len(faces) - 1) // _LEAF).bit_length()
         self._boxes = np.empty((2 * leaves, 2, 3))
@@ -57,6 +54,14 @@ class FaceTree:
         while (count := _cast(*tree, np.array(points, np.float64), hits)) > len(hits):
             hits = np.empty((count, 3), int)
         return hits[:count, 0], self._order[hits[:count, 1]], hits[:count, 2]
+
+
+def morton_order(vertices: Floats, faces: Integers) -> Integers:
+    """An order of the faces in which those that are near in it are near in space."""
+    low, size = vertices.min(axis=0), float(np.ptp(vertices, axis=0).max()) or 1.0
+    codes = np.empty(len(faces), np.uint64)
+    _morton_codes(np.array(vertices), np.array(faces, np.int32), low, (2**20 - 1) / size, codes)
+    return np.argsort(codes, kind="stable")
 
 
 @kernel

@@ -87,3 +87,37 @@ def pierces(first: Triangle, second: Triangle, tolerance: float) -> bool:
         if straddles and threads_through(start, end, second):
             return True
     return False
+
+
+@helper
+def _between_segments(p: Point, q: Point, r: Point, s: Point) -> float:
+    """The squared distance, if the nearest points lie inside both; otherwise infinity."""
+    first, second, apart = minus(q, p), minus(s, r), minus(r, p)
+    across = cross(first, second)
+    size = dot(across, across)
+    u, v = dot(cross(apart, second), across), dot(cross(apart, first), across)
+    return dot(apart, across) ** 2 / size if 0 < u < size and 0 < v < size else np.inf
+
+
+@helper
+def distance_between(first: Triangle, second: Triangle, enough: float) -> float:
+    """0 if they cross. If either's plane keeps the other `enough` away, that is returned."""
+    for one, other in ((first, second), (second, first)):
+        up = normal(one)
+        a, b, c = (
+            dot(up, minus(other[0], one[0])),
+            dot(up, minus(other[1], one[0])),
+            dot(up, minus(other[2], one[0])),
+        )
+        if max(min(a, b, c), -max(a, b, c)) > enough * np.sqrt(dot(up, up)):
+            return enough
+    if pierces(first, second, 0.0) or pierces(second, first, 0.0):
+        return 0.0
+    least = np.inf
+    for k in range(3):
+        for p, face in ((first[k], second), (second[k], first)):
+            gap = minus(p, closest_on_face(p, face[0], face[1], face[2]))
+            least = min(least, dot(gap, gap))
+        for j in range(3):
+            least = min(least, _between_segments(first[k - 1], first[k], second[j - 1], second[j]))
+    return float(np.sqrt(least))

@@ -38,8 +38,18 @@ def kernel(function: _Function) -> _Function:
     Kernels are serial, and `threads.run` spreads them over the cores: numba's own thread pools
     are unsafe either after a fork or when several threads call them at once.
     """
+    return _cached(function)
+
+
+def borrowing_kernel(function: _Function) -> _Function:
+    """A kernel that makes and returns no array, and so need not count references to those it is
+    given. Counting is atomic, and dominates where threads pass the same arrays to small helpers."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: _Function, **options: bool) -> _Function:
     compiled = numba.njit(
-        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True
+        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, **options
     )(function)
     with contextlib.suppress(RuntimeError):  # raised where no folder is writable
         compiled._cache = _OptionalCache(function)

@@ -84,3 +84,16 @@ def test_gmsh_meshio_and_vtk_read_the_solid(cli, rock):
         )
     finally:
         gmsh.finalize()
+
+
+def test_lammps_keeps_a_specimen_at_rest_and_then_compresses_it(cli):
+    grains = "gravel --count 60 --grid icosphere:3 --size 3mm --unit m --seed 1"
+    made = cli(f"pack {grains} --fraction 0.55 --density 2650 -o specimen.data --json").json
+    log = run(program("lmp"), "-in", EXAMPLES / "compress.lammps")
+    rest, squeeze = (
+        np.loadtxt(t.splitlines()) for t in re.findall(r"(?s)Step [^\n]*\n(.*?)Loop", log)
+    )
+    assert not rest[:, 2:].any()
+    assert squeeze[-1, 1] == pytest.approx(0.92**3 * rest[0, 1]) and squeeze[-1, 3] > 1e3
+    mass = np.loadtxt("specimen.data.rigid", skiprows=2)[:, 1].sum()
+    assert mass == pytest.approx(2650 * made["fraction"] * np.prod(made["cell"]))

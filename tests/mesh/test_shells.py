@@ -149,14 +149,12 @@ def test_a_cube_has_no_principal_axes():
 
 def test_fit_skips_and_names_the_scans_that_it_cannot_use(cli, rock):
     rock.save("good.ply")
-    soup(box(1), box(1, (3, 0, 0))).save("pair.ply")
+    particles.Mesh(rock.vertices, rock.faces[: len(rock.faces) // 2]).save("open.ply")
     Path("cut.ply").write_text("ply\n")
     result = cli("fit *.ply -o a.toml")
     assert result.status == 0 and Path("a.toml").exists()
-    assert (
-        "skipped cut.ply: the header" in result.err
-        and "skipped pair.ply: the mesh holds 2" in result.err
-    )
-    assert cli("fit cut.ply pair.ply -o b.toml").refused("cut.ply", "pair.ply")
+    assert "skipped cut.ply: the header" in result.err and "skipped open.ply: " in result.err
+    assert cli("fit cut.ply open.ply -o b.toml").refused("cut.ply", "open.ply")
+    soup(box(1), box(1, (3, 0, 0))).save("pair.ply")
     assert cli("measure *.stl").refused("*.stl", "none matches")
     assert "warning: pair.ply: the mesh holds 2 bodies" in cli("measure p*.ply").err

@@ -1,0 +1,32 @@
+"""The surface of a grain that is known only by its voxels, without their steps."""
+
+import numpy as np
+import scipy.ndimage
+
+from particles.mesh import Mesh
+from particles.mesh.mass import mass_properties
+from particles.runtime.arrays import Array, Floats
+
+_BLUR = 0.7  # voxels
+_PAD = 3
+
+
+def surface(inside: Array, corner: Floats, spacing: Floats) -> Mesh:
+    """The voxel [0, 0, 0] starts at `corner`. The mesh has the voxels' volume.
+
+    A slight blur places the surface between the voxels, and a low-pass filter on the mesh, which
+    does not shrink it, takes out the terraces that are left.
+    """
+    import pyvista
+
+    blurred = scipy.ndimage.gaussian_filter(np.pad(inside, _PAD).astype(np.float32), _BLUR)
+    image = pyvista.ImageData(dimensions=blurred.shape)
+    # Just off a half, which the blur of a flat wall would meet exactly.
+    found = image.contour([0.4999], blurred.ravel(order="F"), method="flying_edges")
+    found = found.smooth_taubin(n_iter=20, pass_band=0.08, normalize_coordinates=True)
+    vertices, faces = np.array(found.points, np.float64), np.array(found.regular_faces)
+    mass = mass_properties(vertices, faces)
+    vertices = mass.centroid + (vertices - mass.centroid) * np.cbrt(inside.sum() / abs(mass.volume))
+    return Mesh(
+        corner + (vertices - _PAD + 0.5) * spacing, faces[:, :: 1 if mass.volume > 0 else -1]
+    )

@@ -1,0 +1,1 @@
+"""Many grains packed together, with none inside another."""

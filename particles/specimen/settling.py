@@ -1,0 +1,226 @@
+"""From grains at random to a packing in which none touches another.
+
+1. Balls of about the grains' sizes are pushed apart, so that no grain starts inside another.
+2. The grains take their places in a wider container, which shrinks to its size while their overlaps
+   are minimised.
+3. Vertices miss edges that cross. So an exact test follows, each pair that fails it gets some
+   slack, and the minimising goes on. If it jams, the container grows.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from particles.errors import ParticlesError
+from particles.runtime.arrays import Array, Floats
+from particles.runtime.threads import report
+from particles.specimen.clearance import clearances
+from particles.specimen.container import CYLINDER, PERIODIC, Container, Pairs
+from particles.specimen.descent import descend
+from particles.specimen.overlap import Overlaps, ball_overlaps
+from particles.specimen.shapes import VERTEX, VERTICES, Shapes
+from particles.sphere.draws import stream, uniforms
+
+MARGIN = 0.002
+"""The padding on each grain beyond its half of the gap, over its radius."""
+_SHRINK = 1.05  # of the container, in one step
+_COARSE_POINTS, _BALL_FRACTION = 120, 0.55
+_DEEP = 0.08  # of the largest radius
+_PATIENCE, _MOST_ROUNDS = 3, 600
+
+
+class Settling:
+    """`sizes` has each grain's equivalent radius, and the reach of its padded vertices."""
+
+    def __init__(
+        self, shapes: Shapes, sizes: Floats, container: Container, seed: int, threads: int | None
+    ) -> None:
+        self.shapes, self.sizes, self.container, self._threads = shapes, sizes, container, threads
+        draws = uniforms(stream(seed, "packing"), len(sizes), 6)
+        self.positions, self.turns = container.places(draws[:, :3]), _even_turns(draws[:, 3:])
+        self._radii, self._slack = sizes[:, 0].copy(), dict[int, float]()
+        self._wall_slack = np.zeros(len(sizes))
+        squares = np.einsum("vi,vi->v", shapes.vertices, shapes.vertices)
+        self._inner = np.sqrt(np.minimum.reduceat(squares, shapes.layout[:, VERTEX]))
+        # A grain that moves by less than this before its neighbours are listed again jumps none.
+        self._leash = np.repeat(np.c_[self._inner, self._inner / sizes[:, 1]] / 2, 3, axis=1)
+        self._edge = float(np.sqrt(14.5 / shapes.layout[:, VERTICES].mean()))  # over the radius
+
+    def settle(self, gap: float) -> None:
+        # Long or flat grains start far apart, and are watched at more of their vertices, or they
+        # would be threaded through each other.
+        balls = np.maximum(self._radii, self.sizes[:, 1] - self._inner)
+        needed = _COARSE_POINTS * np.mean(balls / self._radii) ** 4
+        stride = max(1, int(self.shapes.layout[:, VERTICES].min() / needed)) | 1
+        crowding = 4 / 3 * np.pi * np.sum(balls**3) / self.container.volume / _BALL_FRACTION
+        stages = max(1, int(np.ceil(np.log(crowding) / 3 / np.log(_SHRINK))))
+        self._resize(_SHRINK**stages)
+        self._spread_balls(balls)
+        for stage in range(stages + 1):
+            report("Packing", stage, stages + 1)
+            if not self._eases(stride) or stage == stages:
+                break
+            self._resize(1 / _SHRINK)
+        report("Packing", 1, 1)
+        self._clean(gap)
+
+    def _eases(self, stride: int) -> bool:
+        """Relax until no overlap is deep. False if many stay so, and the grains have jammed."""
+        for attempt in range(8):
+            overlaps = self._relax(stride, skin=0.3, steps=14, tolerance=0.03)[1]
+            if attempt and overlaps.deepest < _DEEP * self._radii.max():
+                return True
+        return bool(np.sum(overlaps.depths > _DEEP * self._radii.max()) < 0.02 * len(self._radii))
+
+    def pairs(self, margin: Floats | float) -> Pairs:
+        self.positions = self.container.wrapped(self.positions)
+        return self.container.pairs(self.positions, self.sizes[:, 1] + margin)
+
+    def clearances(self, pairs: Pairs, lowest: float, highest: float) -> Floats:
+        placed = self.positions, self.turns
+        return clearances(self.shapes, *placed, pairs, (lowest, highest), self._threads)
+
+    def _resize(self, factor: float) -> None:
+        self.container, self.positions = self.container.scaled(factor), self.positions * factor
+
+    def _spread_balls(self, radii: Floats) -> None:
+        for _ in range(8):
+            self.positions = self.container.wrapped(self.positions)
+            pairs = self.container.pairs(self.positions, 1.3 * radii)
+            press = partial(ball_overlaps, self.container, pairs, radii)
+            contacts = np.bincount(np.r_[pairs.first, pairs.second], minlength=len(self._radii))
+            self.positions = descend(
+                lambda positions, _, press=press: press(positions),  # type: ignore[misc]
+                self.positions,
+                self.turns,
+                3 * radii,
+                np.full(6, np.inf),
+                partial(np.maximum, contacts / 4, 1),
+                12,
+                lambda: False,
+            )[0]
+
+    def _relax(
+        self, stride: int, skin: float, steps: int, tolerance: float
+    ) -> tuple[Pairs, Overlaps, float]:
+        """The tolerance is on the deepest overlap, and like the skin is a share of a radius."""
+        pairs = self.pairs(skin / 2 * self._radii)
+        slack = np.array([self._slack.get(key, 0.0) for key in self._keys(pairs)])
+        placed = self.positions, self.turns
+        overlaps = Overlaps(
+            self.shapes,
+            self.sizes,
+            self.container,
+            pairs,
+            slack,
+            self._wall_slack,
+            placed,
+            skin,
+            stride,
+            self._threads,
+        )
+        deepest = tolerance * self._radii.min()
+        self.positions, self.turns, energy = descend(
+            overlaps,
+            *placed,
+            self._radii,
+            self._leash,
+            lambda: overlaps.stiffness,
+            steps,
+            lambda: overlaps.deepest < deepest,
+        )
+        return pairs, overlaps, energy
+
+    def _keys(self, pairs: Pairs) -> list[int]:
+        return list((pairs.first * len(self._radii) + pairs.second).tolist())
+
+    def _clean(self, gap: float) -> None:
+        best, stalled, stuck, worst = np.inf, 0, 0, 1
+        last: tuple[Floats, list[int]] | None = None
+        for _ in range(_MOST_ROUNDS):
+            pairs, overlaps, energy = self._relax(1, skin=0.12, steps=40, tolerance=2 * MARGIN)
+            if overlaps.deepest > 8 * MARGIN * self._radii.min():
+                stalled = 0 if energy < 0.75 * best else stalled + 1
+                best = min(best, energy)
+                if stalled >= _PATIENCE:
+                    self._unjam(pairs, overlaps.depths)
+                    best, stalled = np.inf, _PATIENCE - 2
+                continue
+            failing, outside = self._failing(pairs, gap, last), self._at_walls(gap / 2)
+            if not failing.any() and not outside.any():
+                if not self._failing(self.pairs(0), gap, None).any():
+                    return report("Clearing overlaps", 1, 1)
+                last = None
+                continue
+            keys = np.compress(failing, self._keys(pairs)).tolist()
+            stuck = stuck + 1 if last and len(keys) > 0.9 * len(last[1]) > 0 else 0
+            if stuck >= _PATIENCE:
+                self._unthread(pairs, failing)
+            if stuck >= 3 * _PATIENCE:
+                self._resize(1.01)
+            last, worst = (self.turns, keys), max(worst, len(keys))
+            self._wall_slack[outside] += 2 * MARGIN * self._radii.min()
+            report(
+                "Clearing overlaps", int(90 * (1 - np.log1p(failing.sum()) / np.log1p(worst))), 100
+            )
+            smaller = np.minimum(self._radii[pairs.first], self._radii[pairs.second])
+            room = np.clip(-overlaps.depths, 0, 0.12 * smaller)
+            more = (room + 0.06 * self._edge * smaller + 2 * MARGIN * self._radii.min())[failing]
+            for key, extra, most in zip(keys, more, 0.3 * smaller[failing], strict=True):
+                self._slack[key] = min(1.15 * self._slack.get(key, 0.0) + extra, most)
+            best, stalled = np.inf, 0
+        raise ParticlesError("the grains could not be parted; try a lower fraction")
+
+    def _unjam(self, pairs: Pairs, depths: Floats) -> None:
+        """A few deep overlaps are grains threaded through each other. Many need more room."""
+        deep, strain = depths > depths.max(initial=0) / 4, 0.001
+        if 0 < deep.sum() < 0.1 * len(self._radii):
+            self._unthread(pairs, deep)
+        else:
+            mean = depths[deep].sum() / max(deep.sum(), 1)
+            strain = float(np.clip(mean / 3 / self._radii.mean(), 0.003, 0.03))
+        self._resize(1 + strain)
+
+    def _unthread(self, pairs: Pairs, chosen: Array) -> None:
+        """No vertex shows such a pair the way out, so draw their centres apart."""
+        i, j = pairs.first[chosen], pairs.second[chosen]
+        apart = self.positions[j] + pairs.shift[chosen] - self.positions[i]
+        apart *= (np.minimum(self._inner[i], self._inner[j]) / np.linalg.norm(apart, axis=1))[
+            :, None
+        ]
+        np.subtract.at(self.positions, i, apart)
+        np.add.at(self.positions, j, apart)
+
+    def _failing(self, pairs: Pairs, gap: float, last: tuple[Floats, list[int]] | None) -> Array:
+        """Which pairs are nearer than the gap. Given the turns and the failures of the last test,
+        pairs that passed it and have hardly moved are left to the final one."""
+        tested = np.ones(len(pairs.first), bool)
+        if last is not None:
+            moved = np.abs(self.turns - last[0]).max(axis=(1, 2)) > 2 * MARGIN
+            tested = moved[pairs.first] | moved[pairs.second] | np.isin(self._keys(pairs), last[1])
+        some, failing = (
+            Pairs(pairs.first[tested], pairs.second[tested], pairs.shift[tested]),
+            np.zeros_like(tested),
+        )
+        failing[tested] = self.clearances(some, gap, gap * (1 + 1e-9)) < gap
+        return failing
+
+    def _at_walls(self, distance: float) -> Array:
+        """Which grains come nearer to a wall than the distance."""
+        half, near = self.container.cell / 2, np.zeros(len(self._radii), bool)
+        for grain in range(0 if self.container.kind == PERIODIC else len(near)):
+            first, count = self.shapes.layout[grain, [VERTEX, VERTICES]]
+            own = self.shapes.vertices[first : first + count]
+            points = np.abs(own @ self.turns[grain].T + self.positions[grain] - half)
+            if self.container.kind == CYLINDER:
+                points[:, 0] = np.hypot(points[:, 0], points[:, 1])
+            near[grain] = (points > half - distance).any()
+        return near
+
+
+def _even_turns(draws: Floats) -> Floats:
+    """Rotations with no preferred axis, by Shoemake's method."""
+    first, second = np.sqrt([draws[:, 0], 1 - draws[:, 0]]) * np.exp(2j * np.pi * draws[:, 1:].T)
+    parts = np.column_stack([first.real, first.imag, second.real, second.imag])
+    return np.ascontiguousarray(Rotation.from_quat(parts).as_matrix())

@@ -1,0 +1,171 @@
+"""The grains' meshes in flat arrays, with what the kernels need to look things up in them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from particles.mesh.normals import vertex_normals
+from particles.mesh.topology import Edges
+from particles.mesh.tree import morton_order
+from particles.mesh.triangles import Point, cross, dot, minus, normal
+from particles.runtime.arrays import Floats, Integers, Singles
+from particles.runtime.jit import borrowing_kernel, helper
+from particles.runtime.threads import run
+
+LEAF = 2  # faces
+VERTEX, VERTICES, FACE, FACES, NODE, LEAVES = range(6)
+_SIDE = 10  # of each face of the cube map
+
+
+class Shapes(NamedTuple):
+    """Each grain is star-shaped about its origin. Those from one grid share their faces."""
+
+    layout: Integers
+    """For each grain, where its vertices, faces and nodes start, and how many it has."""
+    vertices: Singles
+    padded: Singles
+    """The vertices moved out along their rays, to make room for the gap."""
+    faces: Integers
+    neighbours: Integers
+    """For each face, the one across the side that lies opposite each corner."""
+    cube: Integers
+    """For each grain, the face that lies in the middle of each cell of a cube map."""
+    balls: Singles
+    """A complete binary tree of balls around the faces: node k has children 2k and 2k + 1."""
+
+
+def shapes_of(
+    grains: Sequence[tuple[Floats, Integers]], padding: Sequence[Floats], threads: int | None
+) -> Shapes:
+    """`padding` has, for each grain, how far to move its surface out at each vertex."""
+    layout, faces, neighbours = np.zeros((len(grains), 6), np.int64), list[Integers](), []
+    for grain, (points, own) in enumerate(grains):
+        if not grain or not np.array_equal(own, grains[grain - 1][1]):
+            start = sum(map(len, faces))
+            faces.append(own[morton_order(points, own)])
+            neighbours.append(np.roll(Edges.of(faces[-1], len(points)).twin // 3, -1, axis=1))
+        layout[grain, 1:] = (
+            len(points),
+            start,
+            len(own),
+            0,
+            1 << ((len(own) - 1) // LEAF).bit_length(),
+        )
+    layout[1:, VERTEX], layout[1:, NODE] = (
+        np.cumsum(layout[:-1, VERTICES]),
+        2 * np.cumsum(layout[:-1, LEAVES]),
+    )
+    vertices, padded = np.empty((2, layout[:, VERTICES].sum(), 3), np.float32)
+    shapes = Shapes(
+        layout,
+        vertices,
+        padded,
+        np.concatenate(faces).astype(np.int32),
+        np.concatenate(neighbours).astype(np.int32),
+        np.zeros((len(grains), 6 * _SIDE**2), np.int32),
+        np.full((2 * layout[:, LEAVES].sum(), 4), -1, np.float32),
+    )
+
+    def fill(grain: int) -> None:
+        (points, own), rows = grains[grain], slice(layout[grain, VERTEX], layout[grain, :2].sum())
+        radii = np.sqrt(np.einsum("vi,vi->v", points, points))
+        heights = np.maximum(
+            np.einsum("vi,vi->v", points, vertex_normals(points, own)), 0.25 * radii
+        )
+        vertices[rows], padded[rows] = points, points * (1 + padding[grain] / heights)[:, None]
+        _index_grain(shapes, grain)
+
+    run(fill, range(len(grains)), threads)
+    return shapes
+
+
+@helper
+def vertex(points: Singles, at: int) -> Point:
+    return np.float64(points[at, 0]), np.float64(points[at, 1]), np.float64(points[at, 2])
+
+
+@helper
+def corners(shapes: Shapes, points: Singles, grain: int, face: int) -> tuple[Point, Point, Point]:
+    first, row, faces = (
+        shapes.layout[grain, VERTEX],
+        shapes.layout[grain, FACE] + face,
+        shapes.faces,
+    )
+    a, b, c = first + faces[row, 0], first + faces[row, 1], first + faces[row, 2]
+    return vertex(points, a), vertex(points, b), vertex(points, c)
+
+
+@helper
+def turned(turns: Floats, grain: int, p: Point) -> Point:
+    return (
+        turns[grain, 0, 0] * p[0] + turns[grain, 0, 1] * p[1] + turns[grain, 0, 2] * p[2],
+        turns[grain, 1, 0] * p[0] + turns[grain, 1, 1] * p[1] + turns[grain, 1, 2] * p[2],
+        turns[grain, 2, 0] * p[0] + turns[grain, 2, 1] * p[1] + turns[grain, 2, 2] * p[2],
+    )
+
+
+@helper
+def turned_back(turns: Floats, grain: int, p: Point) -> Point:
+    return (
+        turns[grain, 0, 0] * p[0] + turns[grain, 1, 0] * p[1] + turns[grain, 2, 0] * p[2],
+        turns[grain, 0, 1] * p[0] + turns[grain, 1, 1] * p[1] + turns[grain, 2, 1] * p[2],
+        turns[grain, 0, 2] * p[0] + turns[grain, 1, 2] * p[1] + turns[grain, 2, 2] * p[2],
+    )
+
+
+@helper
+def face_near(shapes: Shapes, grain: int, p: Point) -> int:
+    x, y, z = abs(p[0]), abs(p[1]), abs(p[2])
+    if x >= y and x >= z:
+        side, major, u, v = 0, p[0], p[1], p[2]
+    elif y >= z:
+        side, major, u, v = 2, p[1], p[2], p[0]
+    else:
+        side, major, u, v = 4, p[2], p[0], p[1]
+    scale = 0.4999 * _SIDE / (abs(major) + 1e-30)
+    row, column = int(u * scale + _SIDE / 2), int(v * scale + _SIDE / 2)
+    return shapes.cube[grain, ((side + (major < 0)) * _SIDE + row) * _SIDE + column]  # type: ignore[no-any-return]
+
+
+@helper
+def plane_under(shapes: Shapes, grain: int, p: Point, face: int) -> tuple[Point, int]:
+    """Walk from a face to the padded one in p's direction. Its plane is the w with w·x = 1."""
+    for step in range(200):
+        a, b, c = corners(shapes, shapes.padded, grain, face)
+        u, v, w = dot(p, cross(b, c)), dot(p, cross(c, a)), dot(p, cross(a, b))
+        if min(u, v, w) >= 0 or step == 199:
+            break
+        worst = 0 if u <= min(v, w) else 1 if v <= w else 2
+        face = shapes.neighbours[shapes.layout[grain, FACE] + face, worst]
+    up = normal((a, b, c))
+    scale = 1 / max(dot(up, a), 1e-30)
+    return (up[0] * scale, up[1] * scale, up[2] * scale), face
+
+
+@borrowing_kernel
+def _index_grain(shapes: Shapes, grain: int) -> None:
+    face = 0
+    for cell in range(6 * _SIDE**2):
+        side, major = cell // _SIDE**2 // 2, 1.0 - 2 * (cell // _SIDE**2 % 2)
+        u, v = (2 * (cell // _SIDE % _SIDE) + 1) / _SIDE - 1, (2 * (cell % _SIDE) + 1) / _SIDE - 1
+        p = (major, u, v) if side == 0 else (v, major, u) if side == 1 else (u, v, major)
+        face = shapes.cube[grain, cell] = plane_under(shapes, grain, p, face)[1]
+    leaves, count = shapes.layout[grain, LEAVES], shapes.layout[grain, FACES]
+    for node in range(1, 2 * leaves):
+        first, last = node, node + 1
+        while first < leaves:
+            first, last = 2 * first, 2 * last
+        faces = range((first - leaves) * LEAF, min((last - leaves) * LEAF, count))
+        x = y = z = squared = 0.0
+        for face in faces:
+            for corner in corners(shapes, shapes.vertices, grain, face):
+                x, y, z = x + corner[0], y + corner[1], z + corner[2]
+        share = 1 / max(3 * len(faces), 1)
+        middle = x * share, y * share, z * share
+        for face in faces:
+            for corner in corners(shapes, shapes.vertices, grain, face):
+                squared = max(squared, dot(minus(corner, middle), minus(corner, middle)))
+        row, balls = shapes.layout[grain, NODE] + node, shapes.balls
+        balls[row, 0], balls[row, 1], balls[row, 2] = middle
+        balls[row, 3] = np.sqrt(squared) * 1.0001 if len(faces) else -1

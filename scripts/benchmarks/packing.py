@@ -1,0 +1,71 @@
+"""Packing against settling under gravity in MuJoCo, and how it grows with the count."""
+
+import itertools
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+
+import mujoco
+import numpy as np
+from scipy.spatial import ConvexHull
+
+import particles
+from benchmarks.timing import PARTICLES, THREADS, Row, faster, race, time_and_memory, within
+
+COUNT, FRACTION = 1000, 0.62
+
+
+def _heap(grains: Sequence[particles.Mesh], side: float) -> mujoco.MjModel:
+    """Frictionless hulls of 64 vertices, on a lattice over an open box."""
+    spec = mujoco.MjSpec()
+    spec.memory, spec.option.timestep, spec.option.iterations = 2**30, 0.02, 10
+    spec.option.solver, spec.option.tolerance = mujoco.mjtSolver.mjSOL_CG, 1e-4
+    spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_MULTICCD
+    for normal, place in [((0, 0, 1), 0), ((1, 0, 0), 0), ((0, 1, 0), 0)] + [
+        (normal, side) for normal in ((-1, 0, 0), (0, -1, 0))
+    ]:
+        wall = spec.worldbody.add_geom(size=(0, 0, 1), pos=(place, place, 0), condim=1)
+        wall.type, wall.alt.type = mujoco.mjtGeom.mjGEOM_PLANE, mujoco.mjtOrientation(3)
+        wall.alt.zaxis = normal
+    across = int(side / np.mean([np.ptp(grain.vertices, axis=0).max() for grain in grains]))
+    places = itertools.product(range(len(grains)), range(across), range(across))
+    turns = np.random.default_rng(0).normal(size=(len(grains), 4))
+    for number, (grain, place) in enumerate(zip(grains, places, strict=False)):
+        hull = grain.vertices[ConvexHull(grain.vertices).vertices]
+        spec.add_mesh(name=str(number), uservert=hull.ravel(), maxhullvert=64)
+        at = (np.array(place[::-1]) + 0.5) * side / across
+        body = spec.worldbody.add_body(pos=at, quat=turns[number])
+        body.add_freejoint()
+        body.add_geom(type=mujoco.mjtGeom.mjGEOM_MESH, meshname=str(number), condim=1)
+    return spec.compile()
+
+
+def _settling_time(model: mujoco.MjModel) -> float:
+    """Until the heap's mean height, having fallen, changes by under 0.5% in a second."""
+    data, heights, start = mujoco.MjData(model), [np.inf], time.perf_counter()
+    mujoco.mju_threadpool(data, THREADS)
+    while len(heights) < 3 or abs(heights[-1] / heights[-2] - 1) > 0.005:
+        mujoco.mj_step(model, data, round(1 / model.opt.timestep))
+        heights.append(data.qpos[2::7].mean())
+    return time.perf_counter() - start
+
+
+def rows() -> Iterator[Row]:
+    specimen = particles.pack("gravel", count=COUNT, fraction=FRACTION, seed=1)
+    (ours,) = race(
+        lambda: particles.pack("gravel", count=COUNT, fraction=FRACTION, seed=1),
+        rounds=1,
+        warm=False,
+    )
+    peer = _settling_time(_heap(specimen.grains, specimen.cell[0]))
+    yield faster("Making and packing 1,000 `gravel` to 0.62", ours, "MuJoCo, settling", peer, 3)
+    command = [*PARTICLES, "pack", "gravel", "--seed", 1, "--fraction", FRACTION]
+    with tempfile.TemporaryDirectory() as folder:
+        few, many = (
+            time_and_memory([*command, "--count", count, "-o", f"{folder}/a.csv"])
+            for count in (COUNT, 10 * COUNT)
+        )
+    yield within("`pack --count 10000`", many[0], "1,000 grains", few[0], 15)
+    memory = f"{many[1]:,.0f} MB", f"1,000 grains: {few[1]:,.0f} MB"
+    ratio = many[1] / few[1]
+    yield Row("Its memory", *memory, f"{ratio:.2f}× as much", "within 10×", ratio <= 10)
