@@ -122,6 +122,22 @@ def clumps(folder: Path) -> None:
     save_sheet([row], folder / "clumps.jpg")
 
 
+def specimens(folder: Path) -> None:
+    graded = {"count": 700, "grading": PICTURES.parent / "examples" / "sieve.csv", "seed": 1}
+    core = particles.pack("gravel", container="cylinder", proportions=(1, 1, 1.6), **graded)
+    cell = particles.pack("gravel", fraction=0.64, **graded)
+    with tempfile.TemporaryDirectory() as scratch:
+        cell.save(Path(scratch, "labels.npy"), voxels=240)
+        labels = np.load(Path(scratch, "labels.npy"))[:, :, 120]
+    colours = np.random.default_rng(0).integers(50, 210, (701, 3), np.uint8)
+    colours[0] = 255
+    row = {
+        f"{each.container}, {each.fraction:.2f}": stone(each.mesh(), 480) for each in (core, cell)
+    }
+    row["a slice of its voxels"] = Image.fromarray(colours[labels].repeat(2, 0).repeat(2, 1))
+    save_sheet([row], folder / "specimens.jpg")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=PICTURES)
@@ -137,6 +153,7 @@ def main() -> None:
             clumps,
             cycles,
             textured,
+            specimens,
         )
     }
     parser.add_argument("--only", choices=drawers, help="draw just this picture")

@@ -75,7 +75,8 @@ def test_any_model_gives_a_closed_outward_finite_star_shaped_mesh(recipe):
     with warnings.catch_warnings(action="error", category=RuntimeWarning):
         mesh = recipe.mesh()
     unit = mesh.vertices / np.linalg.norm(mesh.vertices, axis=1, keepdims=True)
-    np.testing.assert_allclose(unit, recipe.grid.directions, atol=1e-12)
+    if tuple(recipe.model.stretch) == (1, 1, 1):  # a stretch moves the vertices sideways
+        np.testing.assert_allclose(unit, recipe.grid.directions, atol=1e-12)
     assert trimesh.Trimesh(unit, mesh.faces, process=False).is_watertight
     assert np.linalg.det(unit[mesh.faces]).min() > 0 and mesh.volume > 0
     labels = mesh.point_data["hausdorff_dimension"]

@@ -117,9 +117,9 @@ def test_the_table_makes_the_grains_again(cli):
     ("options", "cause"),
     [
         ("--count 2", "the largest grain"),
-        ("--count 100001", "100,000"),
+        ("--count 100001", "100000"),
         ("--count 90000 --grid icosphere:5", "30,000,000"),
-        ("--count 50 --voxels 2000 -o a.npy", "1,024"),
+        ("--count 50 --voxels 2000 -o a.npy", "1024"),
         ("--count 50 --fraction 62", "fraction"),
         ("--count 50 --container cylinder --proportions 1 2 1", "equal"),
         ("--count 50 --gap 1mm", "--size"),
