@@ -57,7 +57,7 @@ def _measure(
     relative: Floats,
     found: Floats,
 ) -> None:
-    layout, balls = shapes.layout, shapes.balls
+    layout, balls, slabs = shapes.layout, shapes.balls, shapes.slabs
     for pair in range(len(first)):
         # All is done in the first grain's frame.
         i, j = first[pair], second[pair]
@@ -81,6 +81,14 @@ def _measure(
             )
             size, other = balls[here, 3], balls[there, 3]
             if min(size, other) < 0 or dot(apart, apart) >= (size + other + least) ** 2:
+                continue
+            up, across = vertex(slabs, here), turned(relative, 0, vertex(slabs, there))
+            cosine, height, depth = abs(dot(up, across)), slabs[here, 3], slabs[there, 3]
+            sine = np.sqrt(max(1.000001 - cosine * cosine, 0.0))
+            if (
+                abs(dot(up, apart)) > height + other * sine + depth * cosine + least
+                or abs(dot(across, apart)) > depth + size * sine + height * cosine + least
+            ):
                 continue
             a_leaf, b_leaf = a - layout[i, LEAVES], b - layout[j, LEAVES]
             if a_leaf < 0 or b_leaf < 0:

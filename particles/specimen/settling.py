@@ -22,8 +22,9 @@ from particles.specimen.overlap import Overlaps, ball_overlaps
 from particles.specimen.shapes import VERTEX, VERTICES, Shapes
 from particles.sphere.draws import stream, uniforms
 
-MARGIN = 0.002
+MARGIN = 0.005
 """The padding on each grain beyond its half of the gap, over its radius."""
+_SLACK = 0.06  # of an edge's length, for a pair whose edges cross
 _SHRINK = 1.05  # of the container, in one step
 _COARSE_POINTS, _BALL_FRACTION = 120, 0.55
 _DEEP = 0.08  # of the largest radius
@@ -166,7 +167,7 @@ class Settling:
             )
             smaller = np.minimum(self._radii[pairs.first], self._radii[pairs.second])
             room = np.clip(-overlaps.depths, 0, 0.12 * smaller)
-            more = (room + 0.06 * self._edge * smaller + 2 * MARGIN * self._radii.min())[failing]
+            more = (room + _SLACK * self._edge * smaller + 2 * MARGIN * self._radii.min())[failing]
             for key, extra, most in zip(keys, more, 0.3 * smaller[failing], strict=True):
                 self._slack[key] = min(1.15 * self._slack.get(key, 0.0) + extra, most)
             best, stalled = np.inf, 0

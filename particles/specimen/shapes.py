@@ -8,13 +8,14 @@ import numpy as np
 from particles.mesh.normals import vertex_normals
 from particles.mesh.topology import Edges
 from particles.mesh.tree import morton_order
-from particles.mesh.triangles import Point, cross, dot, minus, normal
+from particles.mesh.triangles import Point, along, cross, dot, minus, normal
 from particles.runtime.arrays import Floats, Integers, Singles
 from particles.runtime.jit import borrowing_kernel, helper
 from particles.runtime.threads import run
 
 LEAF = 2  # faces
 VERTEX, VERTICES, FACE, FACES, NODE, LEAVES = range(6)
+_ROUNDING = 1e-5  # more than that of float32, for a grain of about unit size
 _SIDE = 10  # of each face of the cube map
 
 
@@ -33,6 +34,8 @@ class Shapes(NamedTuple):
     """For each grain, the face that lies in the middle of each cell of a cube map."""
     balls: Singles
     """A complete binary tree of balls around the faces: node k has children 2k and 2k + 1."""
+    slabs: Singles
+    """For each node, a unit normal, and how far its faces lie along that from the ball's centre."""
 
 
 def shapes_of(
@@ -65,6 +68,7 @@ def shapes_of(
         np.concatenate(neighbours).astype(np.int32),
         np.zeros((len(grains), 6 * _SIDE**2), np.int32),
         np.full((2 * layout[:, LEAVES].sum(), 4), -1, np.float32),
+        np.zeros((2 * layout[:, LEAVES].sum(), 4), np.float32),
     )
 
     def fill(grain: int) -> None:
@@ -157,15 +161,21 @@ def _index_grain(shapes: Shapes, grain: int) -> None:
         while first < leaves:
             first, last = 2 * first, 2 * last
         faces = range((first - leaves) * LEAF, min((last - leaves) * LEAF, count))
-        x = y = z = squared = 0.0
+        total = up = (0.0, 0.0, 0.0)
+        for face in faces:
+            triangle = corners(shapes, shapes.vertices, grain, face)
+            up = along(up, normal(triangle), 1.0)
+            for corner in triangle:
+                total = along(total, corner, 1.0)
+        middle = along((0.0, 0.0, 0.0), total, 1 / max(3 * len(faces), 1))
+        up = along((0.0, 0.0, 0.0), up, 1 / (np.sqrt(dot(up, up)) + 1e-30))
+        squared = height = 0.0
         for face in faces:
             for corner in corners(shapes, shapes.vertices, grain, face):
-                x, y, z = x + corner[0], y + corner[1], z + corner[2]
-        share = 1 / max(3 * len(faces), 1)
-        middle = x * share, y * share, z * share
-        for face in faces:
-            for corner in corners(shapes, shapes.vertices, grain, face):
-                squared = max(squared, dot(minus(corner, middle), minus(corner, middle)))
-        row, balls = shapes.layout[grain, NODE] + node, shapes.balls
+                arm = minus(corner, middle)
+                squared, height = max(squared, dot(arm, arm)), max(height, abs(dot(arm, up)))
+        row, balls, slabs = shapes.layout[grain, NODE] + node, shapes.balls, shapes.slabs
         balls[row, 0], balls[row, 1], balls[row, 2] = middle
-        balls[row, 3] = np.sqrt(squared) * 1.0001 if len(faces) else -1
+        balls[row, 3] = np.sqrt(squared) + _ROUNDING if len(faces) else -1
+        slabs[row, 0], slabs[row, 1], slabs[row, 2] = up
+        slabs[row, 3] = height + _ROUNDING
