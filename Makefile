@@ -21,7 +21,7 @@ benchmark: .venv/installed-benchmark tools
 	$(BIN)/python scripts/benchmark.py
 
 # The outside tools that come from PyPI and npm. .ci/run lists those that come from Debian.
-tools: .venv/installed-cluster .venv/installed-solid \
+tools: .venv/installed-cluster .venv/installed-explore .venv/installed-solid \
 	.venv/installed-consumers blender $(WEB)/node_modules
 
 $(WEB)/node_modules: $(WEB)/package.json

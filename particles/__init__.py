@@ -37,12 +37,14 @@ _HOMES = {
     "pack": "specimen.packing",
     "Specimen": "specimen.specimen",
     "load_grains": "measure.grains",
+    "explore": "explorer",
 }
 
 if TYPE_CHECKING:
     from particles.batch.library import make_library as make_library
     from particles.dem.clump import Clump as Clump
     from particles.dem.clump import clump as clump
+    from particles.explorer import explore as explore
     from particles.fem.solid import save_solid as save_solid
     from particles.field.component import Component as Component
     from particles.field.schoenberg import schoenberg as schoenberg

@@ -16,6 +16,7 @@ SECTIONS = (
     "clumps",
     "library",
     "packing",
+    "explorer",
     "sizes",
 )
 

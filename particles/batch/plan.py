@@ -13,8 +13,8 @@ from particles.batch.sieve import read_sieve
 from particles.errors import ParticlesError, choice
 from particles.files.atomic import PathLike
 from particles.mesh.lengths import millimetres
+from particles.model.overrides import rivals_of
 from particles.recipe import Recipe
-from particles.recipe.document import rivals_of
 from particles.sphere.draws import checked_seed
 
 Length = float | str

@@ -1,6 +1,5 @@
-"""Parsing the arguments, running a command, and turning a failure into one message."""
+"""Running a command, and turning a failure into one message."""
 
-import argparse
 import gc
 import io
 import os
@@ -8,37 +7,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from particles import __version__
-from particles.cli import batch, clump, fit, generate, measure, pack, presets, render, solid, view
+from particles.cli.parsing import parse
 from particles.errors import ParticlesError
-
-_COMMANDS = (generate, presets, render, view, measure, fit, clump, solid, batch, pack)
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        if message.endswith("expected one argument"):
-            message += " (write one that starts with a minus as --flag=VALUE)"
-        raise ParticlesError(f"{message}; see '{self.prog} --help'")
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="particles",
-        description="Make rough 3D particles whose fractal dimension you choose.",
-        epilog="Start with: particles generate -o rock.ply",
-    )
-    parser.add_argument("--version", action="version", version=f"particles {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for module in _COMMANDS:
-        about = module.__doc__ or ""
-        # Abbreviations would turn into errors as soon as a new flag shared their start.
-        command = commands.add_parser(
-            module.__name__.rpartition(".")[2], help=about, description=about, allow_abbrev=False
-        )
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
-    return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,10 +16,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack a file name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        parser = _parser()
-        args = parser.parse_args(argv)
-        if "run" not in args:
-            parser.print_help()
+        args = parse(sys.argv[1:] if argv is None else argv)
+        if args is None:
             return 0
         from particles.cli.feedback import feedback
 

@@ -13,7 +13,7 @@ from particles.errors import ParticlesWarning
 from particles.runtime.threads import watching
 
 _QUIET_SECONDS = 1.0
-_SECONDS_BETWEEN_LINES = 5.0
+_SECONDS_BETWEEN_LINES = 10.0
 _SECONDS_BETWEEN_DRAWS = 0.1
 
 
@@ -34,21 +34,26 @@ class _Progress:
 
     def __init__(self) -> None:
         self._terminal = sys.stderr.isatty()
-        self._due = time.monotonic() + (
-            _QUIET_SECONDS if self._terminal else _SECONDS_BETWEEN_LINES
-        )
+        self._due = time.monotonic() + _QUIET_SECONDS
+        self._lines_due: dict[str, float] = {}
         self._bar: Any = None
 
     def __call__(self, label: str, done: int, total: int) -> None:
         if done >= total:
+            self._lines_due.pop(label, None)
             self.close()
-        elif time.monotonic() < self._due:
-            return
-        elif self._terminal:
+        elif not self._terminal:
+            self._log(label, done / total)
+        elif time.monotonic() >= self._due:
             self._draw(label, done, total)
-        else:
-            print(f"{label}: {done / total:.0%}", file=sys.stderr)
-            self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
+
+    def _log(self, label: str, share: float) -> None:
+        """A line stays for good, so only a step that is itself long, and under way, earns one."""
+        now = time.monotonic()
+        due = self._lines_due.setdefault(label, now + _SECONDS_BETWEEN_LINES)
+        if now >= due and share >= 0.01:
+            print(f"{label}: {share:.0%}", file=sys.stderr)
+            self._lines_due[label] = now + _SECONDS_BETWEEN_LINES
 
     def _draw(self, label: str, done: int, total: int) -> None:
         from rich.console import Console

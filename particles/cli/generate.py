@@ -32,6 +32,8 @@ def run(args: argparse.Namespace) -> None:
     from particles.export import FileOptions
     from particles.files.suffixes import checked_output
     from particles.formats.registry import WRITERS
+    from particles.model.options import mesh_options_among
+    from particles.model.particle import mesh_and_std
     from particles.render import pictures
 
     if args.frames is not None and args.t is not None:
@@ -46,9 +48,11 @@ def run(args: argparse.Namespace) -> None:
     frames = [recipe] if args.frames is None else recipe.frames(args.frames)
     summary, shown = dict[str, Any](), []
     for index, frame in enumerate(frames):
-        mesh = frame.mesh(threads=args.threads)
+        mesh, std, share = mesh_and_std(
+            frame.particle(), frame.grid, mesh_options_among(vars(frame)), args.threads
+        )
         _warn_for_printing(mesh, frame, args)
-        summary = summary or _summary(frame, mesh)
+        summary = summary or _summary(frame, mesh) | {"std": std, "std_share": share}
         shown += [mesh] if _outputs(args, *pictures.SUFFIXES) else []
         _write_meshes(mesh, index, look, args)
     for path in _outputs(args, *pictures.SUFFIXES):
@@ -61,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
         print_json({"files": files, **summary})
     else:
         wrote = files if len(files) < 9 else [*files[:2], "...", *files[-2:]]
-        print_table({"wrote": ", ".join(wrote), **_readable(summary)})
+        print_table({"wrote": ", ".join(wrote), **_readable(summary, recipe)})
 
 
 def _outputs(args: argparse.Namespace, *suffixes: str) -> list[str]:
@@ -128,14 +132,16 @@ def _summary(recipe: Recipe, mesh: Mesh) -> dict[str, Any]:
     }
 
 
-def _readable(summary: dict[str, Any]) -> dict[str, str]:
+def _readable(summary: dict[str, Any], recipe: Recipe) -> dict[str, str]:
     low, high = (f"{end:.2f}" for end in summary["dimension_range"])
-    cubed_unit = f" {summary['unit']}^3" if summary["unit"] else ""
+    unit, cubed_unit = (f" {summary['unit']}{end}" if summary["unit"] else "" for end in ("", "^3"))
+    whole = "radius" if len(set(recipe.model.stretch)) == 1 else "shortest semi-axis"
     return {
         "seed": str(summary["seed"]),
         "vertices": f"{summary['vertices']:,} ({summary['grid']})",
         "faces": f"{summary['faces']:,}",
         "dimension": low if low == high else f"{low} to {high}",
+        "std": f"{summary['std']:.3g}{unit}, {100 * summary['std_share']:.3g}% of the {whole}",
         "variance": f"{summary['resolved_variance']:.2%} resolved",
         "clipped": f"{100 * summary['clipped']:.3g}% of the surface",
         "volume": f"{summary['volume']:.6g}{cubed_unit}",

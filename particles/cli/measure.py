@@ -11,9 +11,6 @@ from particles.cli import inputs, options
 from particles.cli.report import print_json, print_table
 from particles.errors import ParticlesError
 
-# These are last in JSON and CSV, whose columns keep their places.
-_SHOWN_AFTER = {"roundness": "convexity", "bodies": "watertight", "cavities": "bodies"}
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -75,6 +72,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _print(results: list[dict[str, Any]], args: argparse.Namespace, *, several: bool) -> None:
+    from particles.measure.table import readable
+
     if args.json:
         print_json(results if several else results[0])
     elif args.csv:
@@ -83,7 +82,7 @@ def _print(results: list[dict[str, Any]], args: argparse.Namespace, *, several: 
         for index, result in enumerate(results):
             if index:
                 print()
-            print_table(_readable(result))
+            print_table(readable(result))
 
 
 def _measure(path: str, args: argparse.Namespace) -> dict[str, Any]:
@@ -142,32 +141,3 @@ def _print_csv(results: list[dict[str, Any]]) -> None:
         rows.append(flattened({k: blanks.get(k) if v is None else v for k, v in result.items()}))
     text = csv_lines([list(rows[0]), *(list(row.values()) for row in rows)])
     sys.stdout.write(text.replace("\r\n", "\n"))
-
-
-def _readable(result: dict[str, Any]) -> dict[str, str]:
-    def text(value: Any) -> str:
-        if isinstance(value, tuple):
-            return ("; " if isinstance(value[0], tuple) else " ").join(map(text, value))
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
-
-    reasons, notes = result.pop("reasons"), result.pop("notes")
-    order = [key for key in result if key not in _SHOWN_AFTER]
-    for key, before in _SHOWN_AFTER.items():
-        order.insert(order.index(before) + 1, key)
-    rows = {key: text(result[key]) for key in order}
-    if result["principal_axes"]:
-        axes = tuple(
-            tuple(round(part, 3) + 0.0 for part in axis) for axis in result["principal_axes"]
-        )
-        rows["principal_axes"] = text(axes)
-    for key, convention in (("elongation", "I/L"), ("flatness", "S/I")):
-        if result[key] is not None:
-            rows[key] += f" (Zingg's {convention})"
-    if result["dimension"] is not None:
-        rows |= {key: f"{result[key]:.3f}" for key in ("dimension", "dimension_error")}
-        for key in ("dimension_degrees", "dimension_scales"):
-            rows[key] = "{:.4g} to {:.4g}".format(*result[key])
-    remarks = {"left out because": dict.fromkeys(reasons.values()), "notes": notes}
-    return rows | {key: "; ".join(parts) for key, parts in remarks.items() if parts}

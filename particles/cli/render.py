@@ -15,6 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     kind.add_argument(
         "--camera", type=float, nargs=2, metavar=("LAT", "LON"), help="where the camera stands"
     )
+    parser.add_argument(
+        "--limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the colour scale's ends"
+    )
     parser.add_argument("--pixels", type=int, metavar="N", help="the picture's width")
     parser.add_argument(
         "--frames",
@@ -37,5 +40,5 @@ def run(args: argparse.Namespace) -> None:
     lat, lon = args.camera or (args.profile, None)
     meshes, remark = inputs.meshes_to_show(args, frames if animated else 1)
     look = {"kind": kind, "color": args.color, "lat": lat, "lon": lon, "pixels": args.pixels}
-    draw(meshes, args.output, frames=frames, **look)
+    draw(meshes, args.output, frames=frames, limits=args.limits, **look)
     print(f"wrote {args.output}{remark}")

@@ -16,6 +16,7 @@ from particles.mesh.mass import MassProperties
 from particles.mesh.solid import Solid
 from particles.runtime.arrays import Floats, Integers, frozen
 from particles.runtime.threads import report
+from particles.sphere.grids import icosphere
 
 DEFAULT_SPHERES = 20
 MAX_SPHERES = 1000
@@ -41,6 +42,12 @@ class Clump:
     volume_error: float
     inertia_error: float
     _mass: MassProperties = field(repr=False)
+
+    def _repr_png_(self) -> bytes:
+        ball = icosphere(4 if len(self.radii) < 100 else 2)
+        vertices = self.centres[:, None] + self.radii[:, None, None] * ball.directions
+        faces = ball.faces + len(ball) * np.arange(len(self.radii))[:, None, None]
+        return Mesh(vertices.reshape(-1, 3), faces.reshape(-1, 3))._repr_png_()
 
     def save(self, path: PathLike, *, density: float = 1.0) -> None:
         """Write .csv, .mol (LAMMPS), .liggghts, .yade or .vtp.

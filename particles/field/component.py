@@ -11,6 +11,7 @@ from particles.field.matern import Matern
 from particles.field.sequences import Adaptive, Tabulated, checked_table, fractal_index
 from particles.field.spectrum import Spectrum
 from particles.maps.evaluate import Map, MapLike, evaluate
+from particles.maps.raster import as_map
 from particles.maps.scope import Scope
 from particles.runtime.arrays import Floats, Singles
 from particles.sphere.limits import MAX_DEGREE
@@ -65,6 +66,8 @@ class Component:
         if len(given) != 1:
             found = " and ".join(given) or "none"
             raise ParticlesError(f"give one of dimension, nu and spectrum, not {found}")
+        for name in ("kernel", "dimension", "nu", "std", "tau2"):
+            object.__setattr__(self, name, as_map(name, getattr(self, name)))
         if not isinstance(self.min_degree, str | None):
             degree = integer("min_degree", self.min_degree, 0, MAX_DEGREE)
             object.__setattr__(self, "min_degree", degree)

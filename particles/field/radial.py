@@ -33,6 +33,11 @@ class Radial:
         """That of the roughest layer which is present at each place."""
         return functools.reduce(np.maximum, (layer.dimension for layer in self.layers))
 
+    @property
+    def std(self) -> float:
+        """The RMS over the sites, before the gain."""
+        return float(np.sqrt(sum(np.mean(layer.std**2) for layer in self.layers)))
+
     def radii(self, tables: Sequence[Table]) -> Floats:
         """Z in the sites' shape, from a table for each layer."""
         shape = self.scope.sites.shape

@@ -73,7 +73,7 @@ def fit_scans(
     population, _, volumes = matched(Population.at_start(fixed), real, simulate)
     degree = fixed.get("max_degree") or max(100, *(each.last_degree for each in textures))
     if finest < SCALE and dimension is None and "texture" in population.names:
-        wanted = np.median(described[:, DESCRIPTORS.index("sphericity")])
+        wanted = float(np.median(described[:, DESCRIPTORS.index("sphericity")]))
         population = _with_sphericity(population, wanted, grid_for(degree), threads)
     radius = np.median([grain.radius for grain in grains])
     model = population.model(rounded(radius / np.cbrt(np.median(volumes) * 3 / (4 * np.pi))))

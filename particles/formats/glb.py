@@ -72,6 +72,23 @@ def write(mesh: Mesh, output: Output) -> None:
     output.open().writelines(document.packed({EXTRAS: extras}))
 
 
+def preview(mesh: Mesh, colouring: Colouring) -> bytes:
+    """The least that a page needs: z up, in the unit ball, and with normals left for it to find."""
+    document, columns = _Document(), np.ascontiguousarray(mesh.vertices.T)
+    columns -= (columns.min(axis=1) + columns.max(axis=1))[:, None] / 2
+    columns = (columns / np.sqrt(np.einsum("iv,iv->v", columns, columns).max())).astype(np.float32)
+    bounds = {"min": columns.min(axis=1).tolist(), "max": columns.max(axis=1).tolist()}
+    attributes = {
+        "POSITION": document.accessor(columns.T, **bounds),
+        # With none at all, three.js would shade each face flat.
+        "NORMAL": document.accessor(np.tile(np.array([0, 0, 1], "f4"), (len(mesh.vertices), 1))),
+        "COLOR_0": document.accessor(_colours(colouring, colouring.values), normalized=True),
+    }
+    material = document.add("materials", _material(None, document, 1))
+    _add_node(document, "particle", attributes, mesh.faces, len(mesh.vertices), material)
+    return b"".join(document.packed({}))
+
+
 class _Document:
     def __init__(self) -> None:
         self._tree: dict[str, Any] = {}
@@ -124,12 +141,26 @@ def _add_level(
     attributes = {"POSITION": document.accessor(points, **bounds)}
     attributes |= {key: document.accessor(values) for key, values in arrays.items()}
     if colouring:
-        # Vertex colours are linear, and the ramp is in sRGB.
-        linear = np.c_[(colouring.ramp / 255) ** 2.2, np.ones(256)] * 65535
         values = mesh.point_data.get(colouring.name, colouring.values[: len(points)])
-        colours = linear.round().astype(np.uint16)[colouring.levels(values)]
-        attributes["COLOR_0"] = document.accessor(colours, normalized=True)
-    corners = (cut.faces if cut else mesh.faces).astype("u2" if len(points) < 65535 else "u4")
+        attributes["COLOR_0"] = document.accessor(_colours(colouring, values), normalized=True)
+    _add_node(document, name, attributes, cut.faces if cut else mesh.faces, len(points), material)
+
+
+def _colours(colouring: Colouring, values: Array) -> Array:
+    """Vertex colours are linear, and the ramp is in sRGB."""
+    linear = np.c_[(colouring.ramp / 255) ** 2.2, np.ones(256)] * 65535
+    return np.take(linear.round().astype(np.uint16), colouring.levels(values), axis=0)
+
+
+def _add_node(
+    document: _Document,
+    name: str,
+    attributes: dict[str, int],
+    faces: Array,
+    vertices: int,
+    material: int,
+) -> None:
+    corners = faces.astype("u2" if vertices < 65535 else "u4")
     indices = document.accessor(corners.ravel(), _INDICES)
     primitive = {"attributes": attributes, "indices": indices, "material": material}
     document.add(

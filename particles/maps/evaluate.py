@@ -46,7 +46,7 @@ class Map(ABC):
         return f"<{type(self).__name__} {shown(self.entry())}>"
 
 
-MapLike = float | str | Callable[..., Any] | Map
+MapLike = float | str | Callable[..., Any] | Map | Floats
 
 
 def evaluate(name: str, source: MapLike, scope: Scope, *, radius: float | None = None) -> Floats:

@@ -73,6 +73,11 @@ class Expression:
         if len(text) > MAX_LENGTH:
             self._refuse(f"it is longer than the limit of {MAX_LENGTH} characters")
         source = " ".join(text.lower().replace("^", "**").replace("−", "-").split())
+        if unit := re.search(r"[\d.] ?([µμunmck]?m|in|inch)\b", source):
+            self._refuse(
+                f"it cannot take a unit like {unit[1]}; write a length in the units of the radius, "
+                "or as a share of it like 5%, and give the real length as the size"
+            )
         if stray := re.search(r"[^a-z0-9_ .,()+\-*/%<>=!]", source):
             self._refuse(f"the character {stray[0]!r} is not allowed")
         # Python reads "1if" and "1or" too, but prints a warning.
@@ -80,7 +85,10 @@ class Expression:
         try:
             tree = ast.parse(source, mode="eval")
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-            self._refuse(f"it does not parse ({getattr(error, 'msg', 'nested too deeply')})")
+            cause = getattr(error, "msg", "nested too deeply")
+            if "literal" in cause:
+                cause = "a number runs into a name; write 2*x, not 2x"
+            self._refuse(f"it does not parse ({cause})")
         self._term = self._compile(tree.body, 0)
 
     def __call__(self, scope: Scope, **extra: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A map given as an equirectangular grid of values."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,19 @@ from particles.runtime.arrays import Array, Floats, frozen
 from particles.sphere.equirectangular import Graticule, bilinear
 
 MAX_CELLS = 50_000_000
+MAX_EMBEDDED_CELLS = 100_000  # every mesh's header holds them, as text
+
+
+def as_map(name: str, given: Any) -> Any:
+    """Rows of numbers become a raster. Any other form of map stays as it is."""
+    shape: object = getattr(given, "shape", ())
+    if callable(given) or not (shape or isinstance(given, list | tuple)):
+        return given
+    grid = checked_grid(name, given)
+    if grid.size <= MAX_EMBEDDED_CELLS:
+        return Raster(grid)
+    digest = hashlib.sha256(np.ascontiguousarray(grid).data).hexdigest()
+    return Raster(grid, source={"array": list(grid.shape), "sha256": digest})
 
 
 def checked_grid(name: str, values: Any) -> Floats:

@@ -1,6 +1,6 @@
 """What can be said of a mesh from its geometry."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from particles.measure import shape
 from particles.measure.local import MAX_WINDOW, MIN_WINDOW
 from particles.measure.roundness import roundness
 from particles.measure.survey import Survey
+from particles.measure.table import as_html, readable
 from particles.mesh import MEASURED_DIMENSION, Mesh
 from particles.sphere.equirectangular import bilinear
 
@@ -75,6 +76,9 @@ class Description:
     bodies: int | None = None
     cavities: int | None = None
     roundness: float | None = None
+
+    def _repr_html_(self) -> str:
+        return as_html(readable(asdict(self)))
 
 
 def describe(mesh: Mesh, *, threads: int | None = None) -> Description:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from particles.errors import ParticlesError, warn
-from particles.mesh.lengths import MILLIMETRES, millimetres
+from particles.mesh.lengths import MILLIMETRES
 from particles.mesh.mass import mass_properties
 from particles.mesh.mesh import DIMENSION, Mesh
 from particles.mesh.solid import Solid
@@ -28,16 +28,8 @@ def align(mesh: Mesh) -> Mesh:
     return replace(mesh, vertices=vertices, recipe=None)
 
 
-def finish(
-    mesh: Mesh,
-    *,
-    size: float | str | None,
-    unit: str,
-    flat_base: bool,
-    align: bool,
-    faces: int | None,
-) -> Mesh:
-    """Align, flatten, simplify and scale, in that order, a mesh star-shaped about the origin."""
+def finish(mesh: Mesh, *, flat_base: bool, align: bool, faces: int | None) -> Mesh:
+    """Align, flatten and simplify, in that order, a mesh star-shaped about the origin."""
     centre: Floats = np.zeros(3)
     if align:
         mass = mass_properties(mesh.vertices, mesh.faces)
@@ -57,7 +49,7 @@ def finish(
 
         mesh = simplified(mesh, faces, centre)
         mesh = _pressed_flat(mesh, centre) if flat_base else mesh
-    return mesh if size is None else scaled(mesh, millimetres(size) / longest_extent(mesh), unit)
+    return mesh
 
 
 def _pressed_flat(mesh: Mesh, centre: Floats) -> Mesh:

@@ -64,6 +64,11 @@ class Mesh:
             f"point data {list(self.point_data)}>"
         )
 
+    def _repr_png_(self) -> bytes:
+        from particles.render.pictures import preview  # against the layers' order, like `save`
+
+        return preview(self)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.__post_init__()  # pickling drops the arrays' read-only flag
@@ -112,7 +117,7 @@ class Mesh:
         collider
             Add a convex hull of at most 255 faces.
         """
-        from particles.export import FileOptions, save  # the one import against the layers' order
+        from particles.export import FileOptions, save  # against the layers' order
 
         look: dict[str, Any] = {
             "color": color,

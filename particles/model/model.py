@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 from particles.errors import ParticlesError, flag, integer, number, shown, warn
 from particles.field import radial
 from particles.field.component import MATERN_DEFAULTS, Component, SpectrumLike
+from particles.field.facets import DEFAULT_SHARPNESS
 from particles.field.samplers import sampler
 from particles.maps.evaluate import MapLike, uses_time
+from particles.maps.raster import as_map
 from particles.model import numbers
 from particles.model.blueprint import DEFAULT_DIMENSION, Blueprint, check_model, options_of
+from particles.model.overrides import overridden
 from particles.model.particle import Particle
 from particles.runtime.arrays import Floats
 from particles.runtime.threads import spans
@@ -32,8 +35,8 @@ class Model:
     with the adaptive Legendre-Matérn spectrum b_n(x) ∝ (τ² + n²)^(-ν(x) - 1/2).
 
     A *map* is a number, an expression such as "2.25 + 0.15*z", a function of unit vectors of shape
-    (n, 3), or the result of `read_map` or `regress`. A *length* may also be a percentage of the
-    radius, such as "8%".
+    (n, 3), a 2D array (north on top, -180° on the left), or the result of `read_map` or `regress`.
+    A *length* may also be a percentage of the radius, such as "8%".
 
     Any number may *scatter* from seed to seed, as an expression with `uniform(low, high)` or
     `normal(mean, std)`, so that one model is a population.
@@ -119,6 +122,8 @@ class Model:
 
         for name in numbers.NUMBERS:
             keep(name, numbers.checked(name, getattr(self, name)))
+        for name in ("dimension", "nu", "std", "tau2", "mean", "relief"):
+            keep(name, as_map(name, getattr(self, name)))
         if flag("lognormal", self.lognormal) and (self.skew or self.tails):
             raise ParticlesError("give either lognormal, or skew and tails, not both")
         if not isinstance(self.mixture, list | tuple) or not all(
@@ -132,6 +137,8 @@ class Model:
         check_model(self, np.linspace(0, 1, 9) if self._maps_use_time else [0.0])
         if self.sharpness is not None and not self.facets:
             warn("sharpness has no effect without facets; give some, such as 12")
+        if self._ignores_tau2:
+            warn("tau2 has no effect on a spectrum; it shapes the field of a dimension or nu")
 
     def __repr__(self) -> str:
         """The call that makes this model, with the values in force for those left out."""
@@ -140,12 +147,23 @@ class Model:
             values |= MATERN_DEFAULTS
             if self.nu is None:
                 values["dimension"] = DEFAULT_DIMENSION
+        if self.facets:
+            values["sharpness"] = DEFAULT_SHARPNESS
         for key in fields(self):
             value = getattr(self, key.name)
             if key.name == "radius" or value != key.default:
                 values[key.name] = value
         shown_in_order = (key.name for key in fields(self) if key.name in values)
         return f"Model({', '.join(f'{name}={values[name]!r}' for name in shown_in_order)})"
+
+    def replace(self, **changes: Any) -> "Model":
+        """A model with these options changed. A new `nu` drops the `dimension`, and so on.
+
+        >>> Model(dimension=2.2, facets=9).replace(nu=1.5, facets=0)
+        Model(nu=1.5, std='8%', tau2=0.1, min_degree=1, radius=1.0)
+        """
+        options = {key.name: getattr(self, key.name) for key in fields(self)}
+        return Model(**overridden(options, changes, list(options)))
 
     def sample(
         self,
@@ -199,3 +217,11 @@ class Model:
     @property
     def _maps_use_time(self) -> bool:
         return any(map(uses_time, options_of(self)))
+
+    @property
+    def _ignores_tau2(self) -> bool:
+        if any(part.spectrum is not None and part.tau2 is not None for part in self.mixture):
+            return True
+        return self.tau2 is not None and all(
+            part.spectrum is not None for part in Blueprint(self).components
+        )

@@ -16,9 +16,10 @@ from particles.field.radial import Radial
 from particles.field.samplers import Sampler, TurningBands, drift_weights
 from particles.mesh import Mesh
 from particles.mesh.displace import displace
-from particles.mesh.finish import finish
+from particles.mesh.finish import finish, longest_extent, scaled
+from particles.mesh.lengths import MILLIMETRES, millimetres
 from particles.model.blueprint import Blueprint
-from particles.model.options import mesh_options_among
+from particles.model.options import MeshOptions, mesh_options_among
 from particles.model.text import recipe_text
 from particles.runtime.arrays import Array, Floats
 from particles.runtime.threads import thread_count
@@ -106,28 +107,8 @@ class Particle:
         faces
             Simplify to at most this many triangles, spent where the shape needs them.
         """
-        options, grid, threads = mesh_options_among(locals()), as_grid(grid), thread_count(threads)
-        if options.size is None and options.unit != "mm":
-            raise ParticlesError("a unit needs a size")
-        model = self.model if max_degree is None else replace(self.model, max_degree=max_degree)
-        recipe = recipe_text(model, self.seed, self._sampler, grid, options)
-
-        field = self._radial(sites_of(grid), options.t, threads)
-        degrees = self._degrees(grid, max_degree)
-        self._warn_if_unmeasurable(field, degrees, grid)
-        radii, extra = self._exaggerated(self._radii(field, degrees), field, options.exaggerate)
-        dimension = field.scope.sites.listed(field.dimension)
-        clip, stretch = self._blueprint.clip, self._blueprint.stretch
-        mesh = displace(grid, radii, dimension, clip, stretch, extra, recipe)
-        warn_if_collapsed(mesh.clipped or 0, clip / self._blueprint.radius)
-        return finish(
-            mesh,
-            size=options.size,
-            unit=options.unit,
-            flat_base=flat_base,
-            align=align,
-            faces=options.faces,
-        )
+        options = mesh_options_among(locals())
+        return self._mesh(as_grid(grid), options, max_degree, thread_count(threads))[0]
 
     def resolved_variance(
         self, grid: Grid | str = DEFAULT_GRID, *, max_degree: int | None = None, t: float = 0.0
@@ -149,6 +130,39 @@ class Particle:
     @cached_property
     def _blueprint(self) -> Blueprint:
         return Blueprint(self.model, self.seed)
+
+    def _mesh(
+        self, grid: Grid, options: MeshOptions, max_degree: int | None, threads: int
+    ) -> tuple[Mesh, float]:
+        """With the factor that gave it its size."""
+        if options.size is None and options.unit != "mm":
+            raise ParticlesError("a unit needs a size")
+        model = self.model if max_degree is None else replace(self.model, max_degree=max_degree)
+        recipe = recipe_text(model, self.seed, self._sampler, grid, options)
+        mesh = self._surface(grid, self._degrees(grid, max_degree), options, recipe, threads)
+        mesh = finish(mesh, flat_base=options.flat_base, align=options.align, faces=options.faces)
+        if options.size is None:
+            return mesh, 1.0
+        to_millimetres = millimetres(options.size) / longest_extent(mesh)
+        sized = scaled(mesh, to_millimetres, options.unit)
+        return sized, to_millimetres / MILLIMETRES[options.unit]
+
+    def _surface(
+        self, grid: Grid, degrees: list[int], options: MeshOptions, recipe: str, threads: int
+    ) -> Mesh:
+        field = self._radial(sites_of(grid), options.t, threads)
+        self._warn_if_unmeasurable(field, degrees, grid)
+        radii, extra = self._exaggerated(self._radii(field, degrees), field, options.exaggerate)
+        dimension = field.scope.sites.listed(field.dimension)
+        clip, stretch = self._blueprint.clip, self._blueprint.stretch
+        mesh = displace(grid, radii, dimension, clip, stretch, extra, recipe)
+
+        def exaggeration_limit() -> float:
+            base = field.scope.sites.listed(field.base)
+            return options.exaggerate / float(np.max((base - radii) / np.abs(base - clip)))
+
+        warn_if_collapsed(mesh.clipped or 0, clip / self._blueprint.radius, exaggeration_limit)
+        return mesh
 
     def _radial(self, sites: Sites, t: float, threads: int | None) -> Radial:
         return self._blueprint.radial(sites, number("t", t, 0, 1), threads)
@@ -204,3 +218,14 @@ class Particle:
             self._sampler.highest_degree(self.seed, f"{index}/0", degree)
             for index, degree in enumerate(degrees)
         ]
+
+
+def mesh_and_std(
+    particle: Particle, grid: Grid, options: MeshOptions, threads: int | None
+) -> tuple[Mesh, float, float]:
+    """The mesh; its field's RMS std, in the mesh's units; and that as a share of the radius, or
+    of the shortest semi-axis if it is stretched."""
+    mesh, scale = particle._mesh(grid, options, None, thread_count(threads))
+    blueprint, std = particle._blueprint, particle._radial(even_sites(400), options.t, 1).std
+    shortening = 1.0 if blueprint.stretch is None else float(blueprint.stretch.min())
+    return mesh, std * shortening * scale, std / blueprint.radius

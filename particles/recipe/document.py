@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
@@ -21,8 +21,7 @@ _SECTIONS = {
     "sampler": ("method", "waves", "degrees"),
     "mesh": MESH_KEYS,
 }
-# An override makes void the keys that are another way to say the same thing.
-_RIVALS = (("dimension", "nu", "spectrum"), ("lognormal", "skew"), ("lognormal", "tails"))
+OPTION_KEYS = ("seed", "grid", *(key for name, keys in _SECTIONS.items() if name for key in keys))
 # tomllib takes quadratic time and memory over the parts of a dotted key.
 _ENDLESS_KEY = re.compile(
     r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){64}"""
@@ -49,27 +48,6 @@ def options_in(text: str) -> dict[str, Any]:
     for section in ("model", "sampler", "mesh"):
         top |= checked_table(top.pop(section, {}), section, _SECTIONS[section])
     return top
-
-
-def overridden(options: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    known = ["seed", "grid", *(key for name, keys in _SECTIONS.items() if name for key in keys)]
-    for key in overrides:
-        if key not in known:
-            raise ParticlesError(f"unknown option {shown(key)}: {suggestion(key, known)}")
-    void = rivals_of(
-        [k for k, value in overrides.items() if value is not None and value is not False]
-    )
-    if "radius" in overrides:  # a stored size would undo it
-        void |= {"size", "unit"}
-    if overrides.get("facets") == 0:
-        void |= {"sharpness"}
-    if overrides.get("method") == "harmonic":
-        void |= {"waves", "degrees"}
-    return {key: value for key, value in options.items() if key not in void} | dict(overrides)
-
-
-def rivals_of(keys: Collection[str]) -> set[str]:
-    return {key for rivals in _RIVALS if set(keys).intersection(rivals) for key in rivals}
 
 
 def checked_table(table: object, name: str, known: Collection[str]) -> dict[str, Any]:

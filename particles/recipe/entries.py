@@ -17,6 +17,7 @@ from particles.recipe.document import BACKSLASH_HINT, COMPONENT_KEYS, checked_ta
 # Each kind of table is known by its first key.
 _KINDS = {
     "callable": (),
+    "array": ("sha256",),
     "file": ("range", "sha256"),
     "values": ("percent",),
     "harmonics": ("percent",),
@@ -38,6 +39,11 @@ def resolve(name: str, value: Any, folder: Path) -> Any:
         case "callable":
             raise ParticlesError(
                 f"{name} was the Python function {shown(table[kind])}, which a recipe cannot "
+                f"hold; give {name} again, as a flag or as an argument of Recipe.load"
+            )
+        case "array":
+            raise ParticlesError(
+                f"{name} was an array of shape {shown(table[kind])}, too large for a recipe to "
                 f"hold; give {name} again, as a flag or as an argument of Recipe.load"
             )
         case "file":

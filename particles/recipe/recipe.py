@@ -1,10 +1,11 @@
 """The Recipe class."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from particles.errors import ParticlesError, choice, integer, shown
+from particles.errors import ParticlesError, about, choice, collected_warnings, integer, shown
 from particles.field.samplers import sampler
 from particles.files.atomic import PathLike, write_bytes
 from particles.files.suffixes import checked_suffix
@@ -14,6 +15,7 @@ from particles.mesh.lengths import millimetres
 from particles.model import DEFAULT_GRID, Model, Particle
 from particles.model.blueprint import Blueprint
 from particles.model.options import MESH_KEYS, MeshOptions, mesh_options_among
+from particles.model.overrides import overridden
 from particles.model.text import recipe_text
 from particles.recipe import document, sources
 from particles.recipe.entries import resolve
@@ -70,17 +72,15 @@ class Recipe(MeshOptions, _Draw):
             raise ParticlesError("the mesh carries no recipe")
         else:
             text, source = source.recipe, "the mesh's recipe"
-        try:
+        with about(source):
             stored = document.options_in(text)
+        folder = Path(source).parent
+        try:
+            return built(overridden(stored, overrides, document.OPTION_KEYS), folder)
         except ParticlesError as error:
-            raise ParticlesError(f"{source}: {error}") from None
-        options = document.overridden(stored, overrides)
-        model = {
-            key: resolve(key, options.pop(key), Path(source).parent)
-            for key in document.MODEL_KEYS
-            if key in options
-        }
-        return Recipe(Model(**model), **options)
+            if overrides and _fault_of(stored, folder) != str(error):
+                raise
+            raise ParticlesError(f"{source}: {error}") from error.__cause__
 
     def particle(self) -> Particle:
         return self.model.sample(
@@ -120,6 +120,27 @@ class Recipe(MeshOptions, _Draw):
         write_bytes(path, self.to_toml().encode())
 
 
-def preset(name: str) -> Model:
-    """A ready-made model. `Recipe.load(name)` gives its grid too."""
-    return Recipe.load(choice("preset", name, sources.preset_names())).model
+def built(options: Mapping[str, Any], folder: Path) -> Recipe:
+    """From one flat table. The files that it names are looked for in `folder` first."""
+    model = {k: resolve(k, options[k], folder) for k in document.MODEL_KEYS if k in options}
+    return Recipe(Model(**model), **{k: value for k, value in options.items() if k not in model})
+
+
+def _fault_of(options: Mapping[str, Any], folder: Path) -> str | None:
+    try:
+        with collected_warnings():
+            built(options, folder)
+    except ParticlesError as error:
+        return str(error)
+    return None
+
+
+def preset(name: str, **changes: Any) -> Model:
+    """A ready-made model, with any options changed. `Recipe.load(name)` gives its grid too.
+
+    >>> preset("rock", std="5%").std
+    '5%'
+    """
+    for key in set(changes).intersection(document.OPTION_KEYS).difference(document.MODEL_KEYS):
+        raise ParticlesError(f"{key} is no part of a model; use Recipe.load({name!r}, {key}=...)")
+    return Recipe.load(choice("preset", name, sources.preset_names()), **changes).model

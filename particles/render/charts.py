@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import LightSource, to_rgb
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LightSource, Normalize, to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -27,6 +28,14 @@ def as_image(sheet: Any) -> Image.Image:
     canvas = FigureCanvasAgg(sheet)
     canvas.draw()
     return Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB")
+
+
+def colour_bar(paint: Paint, pixels: int) -> Image.Image:
+    sheet = Figure((5, 0.62), dpi=pixels / 5)
+    scale = ScalarMappable(Normalize(*paint.limits), paint.colormap)
+    sheet.colorbar(scale, sheet.add_axes((0.2, 0.42, 0.6, 0.2)), orientation="horizontal")
+    sheet.text(0.5, 0.72, paint.label, ha="center", parse_math=False)
+    return as_image(sheet)
 
 
 def _on_rings(mesh: Mesh, polar: Floats, nlon: int, *arrays: Array) -> list[Floats]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from particles.errors import ParticlesError, choice
+from particles.errors import ParticlesError, choice, number, shown
 from particles.formats import colours
 from particles.mesh import DIMENSIONS, Mesh
 from particles.runtime.arrays import Array
@@ -41,7 +41,9 @@ def origin(mesh: Mesh) -> Array:
     return np.zeros(3) if np.all(np.abs(low + high) < 0.6 * (high - low)) else (low + high) / 2
 
 
-def paint(meshes: Sequence[Mesh], color: str | None) -> Paint | None:
+def paint(
+    meshes: Sequence[Mesh], color: str | None, limits: tuple[float, float] | None = None
+) -> Paint | None:
     """None stands for plain stone. By default, show the most telling data that the meshes have."""
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap
@@ -51,11 +53,13 @@ def paint(meshes: Sequence[Mesh], color: str | None) -> Paint | None:
     if color is None:
         color = "elevation" if "elevation" in shared else "dimension" if dimension else "stone"
     color = choice("color", color, colours.COLORS)
+    if color == "stone" and limits:
+        raise ParticlesError("limits need a colour scale: colour by the dimension or the elevation")
     if color == "stone" and dimension is None:
         return None
     if color == "elevation":
         labels, values = zip(*map(heights, meshes), strict=True)
-        low, high = _limits(values)
+        low, high = limits or _limits(values)
         colormap = _sea_and_land(low, high) if low < 0 < high else colormaps["cividis"]
         return Paint(labels[0], list(values), (low, high), colormap)
     if dimension is None:
@@ -67,11 +71,31 @@ def paint(meshes: Sequence[Mesh], color: str | None) -> Paint | None:
         return Paint(
             "", arrays, colours.STONE_DIMENSIONS, ListedColormap((colours.STONE / 255) ** 0.75)
         )
-    low, high = _limits(arrays)
+    low, high = limits or _limits(arrays)
     label = dimension.replace("_", " ").capitalize()
     # Without its darkest end, where no shading would show.
     ramp = ListedColormap(colormaps["viridis"](np.linspace(0.14, 1, 256)))
     return Paint(label, arrays, (low, high) if high - low > 1e-6 else (2, 3), ramp)
+
+
+def checked_limits(limits: Any) -> tuple[float, float] | None:
+    if limits is None:
+        return None
+    if not isinstance(limits, list | tuple | np.ndarray) or len(limits) != 2:
+        raise ParticlesError(f"limits must be two numbers, not {shown(limits)}")
+    low, high = (number("each limit", end) for end in limits)
+    if low >= high:
+        raise ParticlesError(f"limits must rise, not run from {low:g} to {high:g}")
+    return low, high
+
+
+def colours_of(paint: Paint | None, count: int) -> Array:
+    """Red, green and blue from 0 to 1, for each vertex of the first mesh."""
+    from matplotlib.colors import Normalize, to_rgb
+
+    if paint is None:
+        return np.tile(to_rgb(STONE), (count, 1))
+    return np.asarray(paint.colormap(Normalize(*paint.limits)(paint.values[0]))[:, :3])
 
 
 def _limits(arrays: Sequence[Array]) -> tuple[float, float]:

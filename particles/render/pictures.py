@@ -1,5 +1,6 @@
-"""The two ways to see a mesh: in a file, and in a window."""
+"""The ways to see a mesh: in a file, in a notebook, and in a window."""
 
+import io
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -9,7 +10,8 @@ from particles.files.suffixes import checked_output
 from particles.mesh import Mesh
 from particles.mesh.mesh import checked_mesh
 from particles.render.opengl import require_opengl
-from particles.render.paint import Paint, paint
+from particles.render.paint import Paint, checked_limits, paint
+from particles.render.studio import CAMERA
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -18,12 +20,12 @@ SUFFIXES = (".png", ".gif")
 KINDS = ("surface", "map", "profile", "spectrum")
 MAX_PIXELS = 4096
 MAX_GIF_FRAMES = 500
-CAMERA = (18.0, -70.0)
+_NOTEBOOK_PIXELS = 480
 
 
 def draw(
     mesh: Mesh | Sequence[Mesh],
-    path: PathLike,
+    path: PathLike | None = None,
     *,
     kind: str = "surface",
     color: str | None = None,
@@ -31,8 +33,11 @@ def draw(
     lon: float | None = None,
     frames: int = 36,
     pixels: int | None = None,
-) -> None:
+    limits: tuple[float, float] | None = None,
+) -> "Image | None":
     """Write a PNG of a mesh, a GIF of it turning, or a GIF of a sequence of meshes.
+
+    With no path it returns a Pillow image, which a notebook shows. That needs no OpenGL.
 
     Parameters
     ----------
@@ -47,45 +52,64 @@ def draw(
     frames
         The number of steps in a full turn.
     pixels
-        The picture's width: by default 1000, or 480 for a GIF.
+        The picture's width: by default 1000, or 480 for a GIF, or 640 with no path.
+    limits
+        The values at the ends of the colour scale, so that pictures can share one.
     """
     meshes = [checked_mesh(each) for each in (mesh if isinstance(mesh, list | tuple) else [mesh])]
     kind = choice("kind", kind, KINDS)
     animated = check_picture(path, kind, len(meshes), pixels)
     frames = integer("frames", frames, 1, MAX_GIF_FRAMES)
-    width = pixels or (480 if animated else 1000)
+    width = pixels or (480 if animated else 640 if path is None else 1000)
     north = number("lat", (0 if kind == "profile" else CAMERA[0]) if lat is None else lat, -90, 90)
     east = number("lon", CAMERA[1] if lon is None else lon)
-    colours = paint(meshes, color)
-    if kind == "surface":
+    colours = paint(meshes, color, checked_limits(limits))
+    if kind != "surface":
+        pictures = [_chart(kind, meshes[0], colours, north, width)]
+    elif path is None:
+        from particles.render.software import sketch
+
+        pictures = [sketch(meshes[0], colours, north, east, width)]
+    else:
         from particles.render.scene import photograph
 
         shots = [(index, north, east) for index in range(len(meshes))]
         if animated and len(meshes) == 1:
             shots = [(0, north, east - 360 * step / frames) for step in range(frames)]
         pictures = photograph(meshes, colours, shots, width)
-    else:
-        pictures = [_chart(kind, meshes[0], colours, north, width)]
+    if path is None:
+        return pictures[0]
     with Transaction() as files:
         if animated:
             _write_gif(pictures, files.open(path))
         else:
             pictures[0].save(files.open(path), "PNG")
+    return None
+
+
+def preview(mesh: Mesh) -> bytes:
+    """A small PNG. It uses no OpenGL, so it is as safe as a repr on any thread and machine."""
+    from particles.render.software import sketch
+
+    colours = paint([mesh], None if "elevation" in mesh.point_data else "stone")
+    content = io.BytesIO()
+    sketch(mesh, colours, *CAMERA, _NOTEBOOK_PIXELS).save(content, "PNG")
+    return content.getvalue()
 
 
 def check_picture(
-    path: PathLike, kind: str = "surface", meshes: int = 1, pixels: int | None = None
+    path: PathLike | None, kind: str = "surface", meshes: int = 1, pixels: int | None = None
 ) -> bool:
     """Refuse a picture that cannot be drawn, before its meshes are made. True for a GIF."""
-    animated = checked_output(path, SUFFIXES) == ".gif"
+    animated = path is not None and checked_output(path, SUFFIXES) == ".gif"
     integer("the number of meshes in a picture", meshes, 1, MAX_GIF_FRAMES)
     if pixels is not None:
         integer("pixels", pixels, 64, MAX_PIXELS)
     if meshes > 1 and not animated:
-        raise ParticlesError(f"{path}: a sequence needs a .gif")
+        raise ParticlesError("a sequence needs a .gif" + (f", not {path}" if path else ""))
     if kind != "surface" and animated:
         raise ParticlesError(f"{path}: a {kind} needs a .png")
-    if kind == "surface":
+    if kind == "surface" and path is not None:
         require_opengl()
     return animated
 

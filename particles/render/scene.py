@@ -10,13 +10,19 @@ from PIL import Image
 
 from particles.mesh import Mesh
 from particles.render.paint import STONE, Paint
+from particles.render.studio import (
+    AMBIENT,
+    DIFFUSE,
+    FLAT_FACES,
+    HALF_VIEW,
+    LIGHTS,
+    camera_axes,
+    framing,
+)
 from particles.runtime.threads import report
 
 _INK = "#333333"
-# (position seen from the camera, intensity): a low key light shows the relief.
-_LIGHTS = (((-1.0, 0.85, 0.8), 0.95), ((1.0, -0.2, 0.6), 0.28), ((0.7, 0.6, -0.8), 0.3))
-_MATERIAL = {"ambient": 0.17, "diffuse": 0.92, "specular": 0.12, "specular_power": 12}
-_HALF_VIEW = np.radians(9)
+_MATERIAL = {"ambient": AMBIENT, "diffuse": DIFFUSE, "specular": 0.12, "specular_power": 12}
 
 
 class Scene:
@@ -30,7 +36,7 @@ class Scene:
         self._size = max(np.linalg.norm(m.vertices - self._centre, axis=1).max() for m in meshes)
         self._shown: int | None = None
         plotter.set_background("white")
-        for position, intensity in _LIGHTS:
+        for position, intensity in LIGHTS:
             light = pyvista.Light(position=position, light_type="camera light", intensity=intensity)
             plotter.add_light(light)
 
@@ -49,21 +55,14 @@ class Scene:
                 "show_scalar_bar": bool(self._paint.label),
                 "scalar_bar_args": self._bar(self._paint),
             }
-        # A coarse mesh is shown with its facets; on a fine one they would only add noise.
-        smooth = len(mesh.faces) > 4000
+        smooth = len(mesh.faces) > FLAT_FACES
         self.plotter.add_mesh(surface, name="particle", smooth_shading=smooth, **_MATERIAL, **look)
 
     def aim(self, lat: float, lon: float) -> None:
-        north, east = np.radians([lat, lon])
-        outward = np.array(
-            [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-        )
-        up = np.array([-np.sin(north) * np.cos(east), -np.sin(north) * np.sin(east), np.cos(north)])
-        focus, room = (
-            (-0.15 * up, 1.2) if self._paint and self._paint.label else (np.zeros(3), 1.04)
-        )
-        self.plotter.camera_position = [focus + outward * room / np.sin(_HALF_VIEW), focus, up]
-        self.plotter.camera.view_angle = 2 * np.degrees(_HALF_VIEW)
+        _, up, outward = camera_axes(lat, lon)
+        lift, distance = framing(bool(self._paint and self._paint.label))
+        self.plotter.camera_position = [distance * outward - lift * up, -lift * up, up]
+        self.plotter.camera.view_angle = 2 * np.degrees(HALF_VIEW)
         self.plotter.reset_camera_clipping_range()
 
     def _bar(self, paint: Paint) -> dict[str, Any]:

@@ -63,6 +63,9 @@ class Specimen:
         count = len(self.grains)
         return f"<Specimen: {count:,} grains, {self.container}, fraction {self.fraction:.3f}>"
 
+    def _repr_png_(self) -> bytes:
+        return self.mesh()._repr_png_()
+
     @property
     def unit(self) -> str | None:
         return self.grains[0].unit

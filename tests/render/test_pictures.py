@@ -146,3 +146,21 @@ def test_view_opens_a_window_and_closes_on_q(tmp_path, opengl):
         finally:
             viewer.kill()
             xvfb.terminate()
+
+
+def test_without_a_path_or_opengl_the_picture_is_much_the_same(rock, opengl, tmp_path, monkeypatch):
+    look = {"pixels": 200, "color": "stone", "lat": 40, "lon": 25}
+    particles.draw(rock, tmp_path / "a.png", **look)
+    monkeypatch.setattr("particles.render.opengl._window_class", lambda: "")
+    drawn, sketched = pixels(tmp_path / "a.png"), np.array(particles.draw(rock, **look), float)
+    assert np.abs(drawn - sketched).mean() < 6 < np.abs(drawn - sketched[:, ::-1]).mean()
+
+
+def test_limits_give_two_pictures_one_scale():
+    def middle(dimension, **look):
+        mesh = particles.Model(dimension=dimension, std=1e-9).sample(1).mesh("icosphere:3")
+        return np.array(particles.draw(mesh, kind="map", pixels=200, **look), int)[45, 95]
+
+    narrow, wide = "2.2 + 0.05*z**9", "2.2 + 0.2*z**9 * (z > 0)"
+    assert np.abs(middle(narrow) - middle(wide)).max() > 40
+    assert np.abs(middle(narrow, limits=(2, 2.5)) - middle(wide, limits=(2, 2.5))).max() < 8

@@ -1,0 +1,115 @@
+"""From the words of a command line to its arguments, with a hint for each common slip."""
+
+import argparse
+import difflib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from particles import __version__
+from particles.cli import (
+    batch,
+    clump,
+    explore,
+    fit,
+    generate,
+    measure,
+    pack,
+    presets,
+    render,
+    solid,
+    view,
+)
+from particles.errors import ParticlesError, shown, suggestion
+
+_COMMANDS = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (
+        generate,
+        explore,
+        presets,
+        render,
+        view,
+        measure,
+        fit,
+        clump,
+        solid,
+        batch,
+        pack,
+    )
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        if message.endswith("expected one argument"):
+            message += " (write one that starts with a minus as --flag=VALUE)"
+        raise ParticlesError(f"{message}; see '{self.prog} --help'")
+
+    def check_flags(self, words: Sequence[str]) -> None:
+        """Before parsing, which would take an unknown flag's value for something else."""
+        for word in words[: words.index("--") if "--" in words else None]:
+            flag, known = word.partition("=")[0], self._option_string_actions
+            if flag.startswith("--") and " " not in word and flag not in known:
+                close = difflib.get_close_matches(flag[:100].lower(), known, n=1, cutoff=0.7)
+                hint = f": did you mean '{close[0]}'?" if close else ";"
+                raise ParticlesError(f"unknown flag {shown(flag)}{hint} see '{self.prog} --help'")
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace | None:
+    """None if there is no command, and the help has been printed."""
+    parser = _Parser(
+        prog="particles",
+        description="Make rough 3D particles whose fractal dimension you choose.",
+        epilog="Start with: particles generate gravel -o rock.ply",
+    )
+    parser.add_argument("--version", action="version", version=f"particles {__version__}")
+    commands: Any = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        # Abbreviations would turn into errors as soon as a new flag shared their start.
+        commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+    if not words or words[0].startswith("-"):
+        parser.parse_args(words)
+        parser.print_help()
+        return None
+    name, *rest = words
+    if name not in _COMMANDS:
+        raise ParticlesError(f"unknown command {shown(name)}: {suggestion(name, _COMMANDS)}")
+    command: _Parser = commands.choices[name]
+    _COMMANDS[name].add_arguments(command)
+    command.check_flags(rest)
+    args, extra = command.parse_known_args(rest, argparse.Namespace(run=_COMMANDS[name].run))
+    if isinstance(getattr(args, "output", None), list):
+        _check_outputs(rest, getattr(args, "source", ""), extra)
+    if extra:
+        command.error(f"unrecognized arguments: {' '.join(extra)}")
+    return args
+
+
+def _check_outputs(words: Sequence[str], source: str, extra: Sequence[str]) -> None:
+    """In `-o a.stl a.png`, the second file is left over, or else is taken for the source."""
+    for flag, first, second in zip(words, words[1:], words[2:], strict=False):
+        if flag in ("-o", "--output") and Path(second).suffix and not second.startswith("-"):
+            remedy = f"-o takes one file, so write -o {first} -o {second}"
+            if second in extra:
+                raise ParticlesError(remedy)
+            if second == source and not _is_source(second):
+                cause = (
+                    "no such file to read"
+                    if not os.path.lexists(second)
+                    else "it is no recipe or mesh"
+                )
+                raise ParticlesError(f"{second}: {cause}; if it is to be written, {remedy}")
+
+
+def _is_source(name: str) -> bool:
+    from particles.formats.registry import READERS
+
+    path = Path(name)
+    try:
+        return path.is_dir() or (path.exists() and path.suffix.lower() in (".toml", *READERS))
+    except OSError:  # a name that is too long
+        return False

@@ -1,0 +1,32 @@
+"""What a new value for one option does to the others."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from particles.errors import ParticlesError, shown, suggestion
+
+# Each holds several ways to say one thing.
+_RIVALS = (("dimension", "nu", "spectrum"), ("lognormal", "skew"), ("lognormal", "tails"))
+
+
+def overridden(
+    options: Mapping[str, Any], overrides: Mapping[str, Any], known: Collection[str]
+) -> dict[str, Any]:
+    """The options with the overrides, and without those that these make void."""
+    for key in overrides:
+        if key not in known:
+            raise ParticlesError(f"unknown option {shown(key)}: {suggestion(key, known)}")
+    void = rivals_of(
+        [key for key, value in overrides.items() if value is not None and value is not False]
+    )
+    if "radius" in overrides:  # a stored size would undo it
+        void |= {"size", "unit"}
+    if overrides.get("facets") == 0:
+        void |= {"sharpness"}
+    if overrides.get("method") == "harmonic":
+        void |= {"waves", "degrees"}
+    return {key: value for key, value in options.items() if key not in void} | dict(overrides)
+
+
+def rivals_of(keys: Collection[str]) -> set[str]:
+    return {key for rivals in _RIVALS if set(keys).intersection(rivals) for key in rivals}
