@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
             frame.particle(), frame.grid, mesh_options_among(vars(frame)), args.threads
         )
         _warn_for_printing(mesh, frame, args)
-        summary = summary or _summary(frame, mesh) | {"std": std, "std_share": share}
+        summary = summary or _summary(frame, mesh, args.threads) | {"std": std, "std_share": share}
         shown += [mesh] if _outputs(args, *pictures.SUFFIXES) else []
         _write_meshes(mesh, index, look, args)
     for path in _outputs(args, *pictures.SUFFIXES):
@@ -117,7 +117,9 @@ def _write_indexes(frames: list[Recipe], args: argparse.Namespace) -> list[str]:
     return list(sequences)
 
 
-def _summary(recipe: Recipe, mesh: Mesh) -> dict[str, Any]:
+def _summary(recipe: Recipe, mesh: Mesh, threads: int | None) -> dict[str, Any]:
+    from particles.mesh.mass import enclosed_volume
+
     dimension = mesh.point_data["hausdorff_dimension"]
     return {
         "seed": recipe.seed,
@@ -127,7 +129,7 @@ def _summary(recipe: Recipe, mesh: Mesh) -> dict[str, Any]:
         "dimension_range": [round(float(end), 6) for end in (dimension.min(), dimension.max())],
         "resolved_variance": recipe.particle().resolved_variance(recipe.grid, t=recipe.t),
         "clipped": mesh.clipped,
-        "volume": mesh.volume,
+        "volume": enclosed_volume(mesh.vertices, mesh.faces, threads),
         "unit": mesh.unit,
     }
 

@@ -1,6 +1,6 @@
 """Warnings for a mesh that will not show what its model describes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from particles.errors import warn
 from particles.field.component import Component, Layer, lowest_degree
@@ -46,11 +46,13 @@ def warn_if_unmeasurable(
 
 
 def warn_if_collapsed(
-    clipped_share: float, clip_over_radius: float, exaggeration_limit: Callable[[], float]
+    clipped_share: float, clip_over_radius: float, exaggeration_limit: float
 ) -> None:
     """A high clip is a choice, such as a flat sea. A low one should seldom be reached."""
     if clipped_share > 0.05 and clip_over_radius < 0.1:
         cause = "the std is too large for the radius; for a share of the radius, write it like 8%"
-        if (limit := exaggeration_limit()) > 1:
-            cause = f"the relief is exaggerated too much; keep exaggerate under {int(limit)}"
+        if exaggeration_limit > 1:
+            cause = (
+                f"the relief is too exaggerated; keep exaggerate under {int(exaggeration_limit)}"
+            )
         warn(f"{clipped_share:.0%} of the surface collapses to the centre, because {cause}")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from particles.errors import ParticlesError
-from particles.runtime.arrays import Array, Floats, Integers, Singles
+from particles.runtime.arrays import Array, Floats, Integers, Singles, frozen
 from particles.runtime.jit import kernel
 from particles.runtime.simd import LANES, fill, fma, load, store
 from particles.runtime.threads import spans
@@ -15,6 +15,9 @@ TOLERANCE = 3e-6
 """The RMS error allowed at any one place, as a share of the field's std there."""
 MAX_CHANNELS = 96
 
+_TAIL = 2e-6  # the part of it that ending a channel early may use
+_ENDS = (0.7, 0.6, 0.5, 0.42, 0.35, 0.3, 0.25, 0.2, 0.12, 0.06)  # as shares of the degree
+_SHORTEST_TAPERED = 200  # below this degree, a second group of channels costs more than it saves
 _VECTORS = 4
 _PACK = _VECTORS * LANES
 
@@ -33,6 +36,28 @@ def _basis(rows: Floats, tolerance: float) -> Floats:
     return np.asarray(combined)
 
 
+def _tapered(rows: Floats, basis: Floats) -> tuple[Floats, tuple[int, int] | None]:
+    """Gains that span the basis, and the `taper` of `Channels` that saves the most.
+
+    The high degrees hold little variance, so fewer channels fit them within the tolerance.
+    """
+    weights, count = np.einsum("jn,cn->jc", rows, basis), basis.shape[1]
+    squares = np.sum(rows**2, axis=1)
+    misses = np.sum((rows - np.einsum("jc,cn->jn", weights, basis)) ** 2, axis=1)
+    allowed = np.minimum(TOLERANCE**2 * squares - misses, _TAIL**2 * squares)
+    shares, mixing = np.linalg.qr(weights)
+    whole = np.einsum("ck,kn->cn", mixing, basis)
+    gains, taper, saving = basis, None, 0.0
+    for end in [int(share * count) for share in _ENDS if count > _SHORTEST_TAPERED]:
+        energies, turn = np.linalg.eigh(np.einsum("cn,kn->ck", whole[:, end:], whole[:, end:]))
+        errors = np.cumsum((shares @ turn) ** 2 * energies, axis=1)
+        short = min(int((errors <= allowed[:, None]).all(axis=0).sum()), len(basis) - 1)
+        if short * (1 - (end / count) ** 2) > saving:
+            gains, taper = np.einsum("kc,kn->cn", turn[:, ::-1], whole), (len(basis) - short, end)
+            saving = short * (1 - (end / count) ** 2)
+    return gains / np.linalg.norm(gains, axis=1, keepdims=True), taper
+
+
 def few_levels(key: Floats) -> Floats | None:
     """The distinct values of `key`, if they are so few that a channel for each is cheapest."""
     levels = np.unique(key.flat[:: key.size // 200 + 1])
@@ -43,10 +68,8 @@ def channels_for_levels(key: Floats, levels: Floats, amplitudes: Floats) -> Chan
     return Channels(amplitudes, key, lambda part: np.equal.outer(levels, part).astype(np.float32))
 
 
-def fit_family(
-    amplitudes: Callable[[Floats], Floats], low: float, high: float
-) -> tuple[Floats, Callable[[Array], Singles]]:
-    """Gains and weights for amplitudes that depend smoothly on one parameter in [low, high].
+def fit_family(amplitudes: Callable[[Floats], Floats], low: float, high: float) -> Channels:
+    """For amplitudes that depend smoothly on one parameter in [low, high], which is to be the key.
 
     The weights are Chebyshev series in the parameter's square root, because the amplitudes of the
     Matérn family vanish as sqrt(ν).
@@ -55,8 +78,9 @@ def fit_family(
     for count in (16, 32, 64, 128, 256):
         angles = (np.arange(count) + 0.5) * (np.pi / count)
         rows = amplitudes((middle + reach * np.cos(angles)) ** 2)
-        gains = _basis(rows, TOLERANCE)
-        weights = np.einsum("jn,cn->cj", rows, gains)
+        basis = _basis(rows, TOLERANCE)
+        gains, taper = _tapered(rows, basis)
+        weights = np.linalg.solve(*(np.einsum("cn,jn->cj", basis, each) for each in (gains, rows)))
         series = weights @ np.cos(np.outer(angles, np.arange(count))) * (2 / count)
         series[:, 0] /= 2
         visible = np.flatnonzero(np.abs(series).max(axis=0) > 2e-7 * np.abs(weights).max())
@@ -66,13 +90,17 @@ def fit_family(
     table = np.ascontiguousarray(series[:, :terms], np.float32)
 
     def weigh(part: Array) -> Singles:
-        flat = np.resize(part, _PACK) if part.size < _PACK else np.array(part, np.float64).ravel()
+        flat = (
+            np.resize(part, _PACK)
+            if part.size < _PACK
+            else np.ascontiguousarray(part, np.float64).ravel()
+        )
         weights = np.empty((len(table), len(flat)), np.float32)
         basis = np.empty((terms, _PACK), np.float32)
-        _chebyshev(flat, middle, 1 / reach, table, basis, weights)
+        _chebyshev(frozen(flat), middle, 1 / reach, table, basis, weights)
         return weights[:, : part.size].reshape(-1, *part.shape)
 
-    return gains, weigh
+    return Channels(gains, np.zeros(()), weigh, taper)
 
 
 @kernel

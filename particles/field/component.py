@@ -35,7 +35,8 @@ class Layer:
     @property
     def dimension(self) -> Floats:
         """A place with no variance is smooth."""
-        return np.where(self.std > 0, self.spectrum.dimension, 2.0)
+        dimension = self.spectrum.dimension
+        return dimension if self.std.all() else np.where(self.std > 0, dimension, 2.0)
 
     def unit_field(self, table: Table, scope: Scope) -> Singles:
         channels = self.spectrum.channels(table.degree)
@@ -109,25 +110,27 @@ def layer(component: Component, scope: Scope, radius: float) -> Layer:
 
 def _magnitude(name: str, source: MapLike, scope: Scope, radius: float | None) -> Floats:
     values = evaluate(name, source, scope, radius=radius)
-    scope.require((values >= 0) & (values < 1e30), name, values, "finite and not negative")
+    scope.require(name, values, "finite and not negative", lambda v: (v >= 0) & (v < 1e30))
     return values
 
 
 def _matern(component: Component, scope: Scope) -> Matern:
     if component.dimension is not None:
         dimension = evaluate("dimension", component.dimension, scope)
-        scope.require(
-            (dimension >= 2) & (dimension < 3), "dimension", dimension, "at least 2 and below 3"
-        )
-        nu = np.asarray(3 - dimension)
+        rule = "at least 2 and below 3"
+        scope.require("dimension", dimension, rule, lambda d: (d >= 2) & (d < 3))
+        # A formula's values are ours alone, and fresh memory costs more than the subtraction.
+        spare = dimension if isinstance(component.dimension, str) else None
+        nu = np.asarray(np.subtract(3, dimension, out=spare))
     else:
         assert component.nu is not None
         nu = evaluate("nu", component.nu, scope)
-        scope.require((nu > 1e-16) & (nu <= MAX_NU), "nu", nu, f"above 0 and at most {MAX_NU}")
+        rule = f"above 0 and at most {MAX_NU}"
+        scope.require("nu", nu, rule, lambda v: (v > 1e-16) & (v <= MAX_NU))
     lowest = lowest_degree(component)
     given = MATERN_DEFAULTS["tau2"] if component.tau2 is None else component.tau2
     tau2 = evaluate("tau2", given, scope)
     least = 0 if lowest else 1e-12  # b_0 is a negative power of τ²
     rule = f"from {least:g} to {MAX_TAU2:g}"
-    scope.require((tau2 >= least) & (tau2 <= MAX_TAU2), "tau2", tau2, rule)
+    scope.require("tau2", tau2, rule, lambda v: (v >= least) & (v <= MAX_TAU2))
     return Matern(nu, tau2, lowest)

@@ -1,7 +1,7 @@
 """The adaptive Legendre-Matérn spectrum b_n(x) = (τ² + n²)^(-ν - 1/2), scaled to unit variance."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +9,7 @@ import scipy.special
 
 from particles.field.channels import channels_for_levels, few_levels, fit_anything, fit_family
 from particles.field.spectrum import Spectrum, stored_channels
-from particles.runtime.arrays import Array, Floats, Integers, Singles
+from particles.runtime.arrays import Floats, Integers, extremes
 from particles.sphere.synthesis import Channels
 
 _DIRECT_TERMS = 16
@@ -50,7 +50,8 @@ class Matern(Spectrum):
 
     @property
     def dimension(self) -> Floats:
-        return np.asarray(3 - np.minimum(self.nu, 1))
+        dimension = np.asarray(3 - self.nu)
+        return np.maximum(dimension, 2, out=dimension)
 
     def amplitudes(self, degree: int) -> Floats:
         return _rows(self.nu, self.tau2, self.min_degree, degree)
@@ -65,10 +66,9 @@ class Matern(Spectrum):
             rows = _rows(levels, tau2, self.min_degree, degree)
             return channels_for_levels(self.nu, levels, rows)
         # A slightly wider range lets many particles of one model share the fit.
-        least = float(self.nu.min())
-        low, high = np.floor(least * 200) / 200, np.ceil(self.nu.max() * 200) / 200
-        gains, weigh = _family(low or least, high, tau2, self.min_degree, degree)
-        return Channels(gains, self.nu, weigh)
+        least, most = extremes(self.nu).tolist()
+        low, high = math.floor(least * 200) / 200, math.ceil(most * 200) / 200
+        return replace(_family(low or least, high, tau2, self.min_degree, degree), key=self.nu)
 
     def _channels_for_varying_range(self, degree: int) -> Channels:
         shape = np.broadcast_shapes(self.nu.shape, self.tau2.shape)
@@ -86,7 +86,5 @@ def _rows(nu: Floats, tau2: Floats | float, min_degree: int, degree: int) -> Flo
 
 
 @lru_cache(maxsize=64)
-def _family(
-    low: float, high: float, tau2: float, min_degree: int, degree: int
-) -> tuple[Floats, Callable[[Array], Singles]]:
+def _family(low: float, high: float, tau2: float, min_degree: int, degree: int) -> Channels:
     return fit_family(lambda nu: _rows(nu, tau2, min_degree, degree), low, high)

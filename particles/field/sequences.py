@@ -14,7 +14,7 @@ from particles.field.spectrum import Spectrum, stored_channels
 from particles.maps.evaluate import call
 from particles.maps.expression import PLACE_NAMES, parse
 from particles.maps.scope import Scope
-from particles.runtime.arrays import Floats, Integers, Singles
+from particles.runtime.arrays import Array, Floats, Integers, Singles
 from particles.runtime.threads import spans
 from particles.sphere.limits import MAX_DEGREE
 from particles.sphere.sites import FreeSites
@@ -117,11 +117,11 @@ class Adaptive(Spectrum):
             terms = np.broadcast_to(self._formula(scope.within("spectrum"), n=n), shape)
         else:
             terms = call("spectrum", self.source, scope, n, scope.sites.xyz, shape=shape)
-        valid = (terms >= 0) & (terms < 1e200)
+        valid = _is_variance(terms)
         if not valid.all():
             row = np.argmin(valid.all(axis=1))
             name = f"the spectrum's b_{n[row, 0]:.0f}"
-            scope.require(valid[row], name, terms[row], "finite and not negative")
+            scope.require(name, terms[row], "finite and not negative", _is_variance)
         return np.asarray(terms.T * (degrees >= self.min_degree))
 
     @cached_property
@@ -134,7 +134,7 @@ class Adaptive(Spectrum):
             index = np.where(late > 0, np.log(early / late) / np.log(far / near) - 1, np.inf)
         rule = "above 0 (b_n must fall faster than 1/n)"
         shaped = index.reshape(self._shape)
-        self.scope.require(shaped > 1e-6, "the spectrum's fractal index", shaped, rule)
+        self.scope.require("the spectrum's fractal index", shaped, rule, lambda a: a > 1e-6)
         return index, late * far / index * (far / (MAX_DEGREE + 0.5)) ** index
 
     @cached_property
@@ -168,3 +168,7 @@ class Adaptive(Spectrum):
         std = np.sqrt(self.variance.ravel()) / unit
         shares = (weights / np.where(std > 0, std, 1)).astype(np.float32)
         return stored_channels(gains[:, : degree + 1], shares, self._shape)
+
+
+def _is_variance(terms: Floats) -> Array:
+    return (terms >= 0) & (terms < 1e200)

@@ -1,21 +1,18 @@
 """A map's values at some sites, whatever its form."""
 
 import inspect
-import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from particles.errors import ParticlesError, number, shown
-from particles.maps.expression import Expression, parse
+from particles.maps.expression import parse
 from particles.maps.scope import Scope
 from particles.runtime.arrays import Floats
-from particles.runtime.threads import run, spans
 from particles.sphere.sites import free_sites
 
 
@@ -57,7 +54,7 @@ def evaluate(name: str, source: MapLike, scope: Scope, *, radius: float | None =
     percent = False
     if isinstance(source, str):
         percent = source.rstrip().endswith("%")
-        values = _in_parts(parse(source.rstrip().removesuffix("%")), scope.within(name))
+        values = scope.within(name).in_parts(parse(source.rstrip().removesuffix("%")))
     elif isinstance(source, Map):
         percent, values = source.percent, source.values(scope)
     elif callable(source):
@@ -70,23 +67,6 @@ def evaluate(name: str, source: MapLike, scope: Scope, *, radius: float | None =
             raise ParticlesError(f"{name} is not a length, so it cannot be a percentage")
         values = values * (radius / 100)
     return _collapsed(values)
-
-
-def _in_parts(formula: Expression, scope: Scope) -> Floats:
-    """Parts that fit the cache are faster, need less memory, and can go to several threads."""
-    shape = scope.sites.shape
-    first, *others = spans(shape[0], max(2, 2**17 // math.prod(shape[1:])))
-
-    def on(rows: slice) -> Floats:
-        return formula(replace(scope, sites=scope.sites.part(rows), threads=1))
-
-    # A formula of latitude alone, or of longitude alone, is small as it is.
-    if not others or (start := on(first)).shape != scope.sites.part(first).shape:
-        return formula(scope)
-    values = np.empty(shape)
-    values[first] = start
-    run(lambda rows: np.copyto(values[rows], on(rows)), others, scope.threads)
-    return values
 
 
 def call(

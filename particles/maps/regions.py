@@ -73,11 +73,13 @@ def _waves(seed: int, size: float, index: int) -> Singles:
 
 @kernel
 def _add_waves(points: Singles, waves: Singles, sums: Singles) -> None:
-    xs, ys, zs = points[0], points[1], points[2]
-    for wave in range(len(waves)):
-        a, b, c, phase = waves[wave, 0], waves[wave, 1], waves[wave, 2], waves[wave, 3]
-        for p in range(len(sums)):
-            turns = a * xs[p] + b * ys[p] + c * zs[p] + phase
-            sums[p] += small_sine(
-                np.float32(2 * np.pi) * (np.float32(0.25) - abs(turns - np.rint(turns)))
-            )
+    for start in range(0, len(sums), 1024):  # a part stays in the first-level cache
+        part = slice(start, start + 1024)
+        xs, ys, zs, some = points[0, part], points[1, part], points[2, part], sums[part]
+        for wave in range(len(waves)):
+            a, b, c, phase = waves[wave, 0], waves[wave, 1], waves[wave, 2], waves[wave, 3]
+            for p in range(len(some)):
+                turns = a * xs[p] + b * ys[p] + c * zs[p] + phase
+                some[p] += small_sine(
+                    np.float32(2 * np.pi) * (np.float32(0.25) - abs(turns - np.rint(turns)))
+                )

@@ -1,11 +1,14 @@
 """Everything that a map over the sphere may depend on."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from particles.errors import ParticlesError
-from particles.runtime.arrays import Array, Floats
+from particles.runtime.arrays import Array, Floats, extremes
+from particles.runtime.threads import run, spans
 from particles.sphere.sites import Sites
 
 
@@ -24,10 +27,29 @@ class Scope:
         option = f"{self.option}/{name}"
         return Scope(self.sites, self.seed, self.time, self.threads, option, self.extreme)
 
-    def require(self, valid: Array, name: str, values: Floats, rule: str) -> None:
-        """Refuse `values` unless they are valid at every site, and say where they are not."""
-        if valid.all():
+    def in_parts(self, function: Callable[["Scope"], Floats]) -> Floats:
+        """Parts that fit the cache are faster, need less memory, and can go to several threads."""
+        shape = self.sites.shape
+        first, *others = spans(shape[0], max(2, 2**16 // math.prod(shape[1:])))
+
+        def on(rows: slice) -> Floats:
+            return function(replace(self, sites=self.sites.part(rows), threads=1))
+
+        # A function of latitude alone, or of longitude alone, is small as it is.
+        if not others or (start := on(first)).shape != self.sites.part(first).shape:
+            return function(self)
+        values = np.empty(shape)
+        values[first] = start
+        run(lambda rows: np.copyto(values[rows], on(rows)), others, self.threads)
+        return values
+
+    def require(
+        self, name: str, values: Floats, rule: str, within: Callable[[Floats], Array]
+    ) -> None:
+        """Refuse `values` unless all lie within an interval, and say where they do not."""
+        if within(extremes(values) if values.ndim else values).all():
             return
+        valid = within(values)
         shape = self.sites.shape
         first = np.unravel_index(np.argmin(np.broadcast_to(valid, shape)), shape)
         value, lat, lon = (

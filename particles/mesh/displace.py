@@ -2,34 +2,41 @@
 
 import numpy as np
 
-from particles.mesh.mesh import DIMENSION, Mesh
 from particles.runtime.arrays import Array, Floats
-from particles.runtime.threads import spans
+from particles.runtime.jit import kernel
+from particles.runtime.threads import run, spans
 from particles.sphere.grids import Grid
 
 
 def displace(
-    grid: Grid,
-    radii: Floats,
-    dimension: Floats,
-    clip: float,
-    stretch: Floats | None,
-    extra: dict[str, Array],
-    recipe: str,
-) -> Mesh:
-    """The surface stretch · max(clip, radii) · x. Clipped vertices lie on a smooth one."""
-    clipped = radii < clip
-    labels = dimension.astype(np.float32)
-    labels[clipped] = 2
-    vertices = grid.directions * np.maximum(radii, clip)[:, None]
-    if stretch is not None:
-        vertices *= stretch
-    share = _share_of_sphere(grid, clipped) if clipped.any() else 0.0
-    return Mesh(vertices, grid.faces, {DIMENSION: labels, **extra}, recipe=recipe, clipped=share)
+    directions: Floats, radii: Floats, clip: float, stretch: Floats | None, threads: int | None
+) -> Floats:
+    """The surface stretch · max(clip, radii) · x."""
+    vertices, factors = np.empty(directions.shape), np.ones(3) if stretch is None else stretch
+
+    def move(rows: slice) -> None:
+        _move(directions[rows], radii[rows], clip, factors, vertices[rows])
+
+    run(move, spans(len(radii), 2**18), threads)
+    return vertices
 
 
-def _share_of_sphere(grid: Grid, selected: Array) -> float:
+@kernel
+def _move(
+    directions: Floats, radii: Floats, clip: float, factors: Floats, vertices: Floats
+) -> None:
+    a, b, c = factors[0], factors[1], factors[2]
+    for row in range(len(radii)):
+        radius = clip if radii[row] < clip else radii[row]
+        vertices[row, 0] = directions[row, 0] * radius * a
+        vertices[row, 1] = directions[row, 1] * radius * b
+        vertices[row, 2] = directions[row, 2] * radius * c
+
+
+def share_of_sphere(grid: Grid, selected: Array) -> float:
     """Each selected vertex counts for a third of the solid angle of each face around it."""
+    if not selected.any():
+        return 0.0
     solid_angle = 0.0
     for span in spans(len(grid.faces), 2**18):
         corners = selected[grid.faces[span]].sum(axis=1)

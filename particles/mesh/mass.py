@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from particles.mesh.triangles import Point, dot, minus, normal, triangle
 from particles.runtime.arrays import Floats, Integers
 from particles.runtime.jit import kernel
+from particles.runtime.threads import run, spans
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,26 @@ def mass_properties(vertices: Floats, faces: Integers) -> MassProperties:
     offset = np.array([x, y, z]) * (scale / 4)
     second = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]) * (scale / 20)
     return MassProperties(volume / 6, area / 2, apex + offset, second - offset * offset[:, None])
+
+
+def enclosed_volume(vertices: Floats, faces: Integers, threads: int | None = 1) -> float:
+    """By itself it takes a third of the time."""
+    apex, volumes = vertices[faces[0, 0]].tolist(), list[float]()
+
+    def add_up(part: slice) -> float:
+        return _six_volumes(vertices, faces[part], tuple(apex))
+
+    run(add_up, spans(len(faces), 2**20), threads, then=volumes.append)
+    return sum(volumes) / 6
+
+
+@kernel
+def _six_volumes(vertices: Floats, faces: Integers, apex: Point) -> float:
+    volume = 0.0
+    for face in range(len(faces)):
+        corners = triangle(vertices, faces, face)
+        volume += dot(minus(corners[0], apex), normal(corners))
+    return volume
 
 
 @kernel

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from particles.errors import ParticlesError, shown
-from particles.mesh.mass import MassProperties, mass_properties
-from particles.runtime.arrays import Array, Floats, Integers, frozen
+from particles.mesh.mass import enclosed_volume, mass_properties
+from particles.runtime.arrays import Array, Floats, Integers, extremes, frozen
 
 DIMENSION = "hausdorff_dimension"
 MEASURED_DIMENSION = "measured_dimension"
@@ -74,17 +74,13 @@ class Mesh:
         self.__post_init__()  # pickling drops the arrays' read-only flag
 
     @cached_property
-    def _mass(self) -> MassProperties:
-        return mass_properties(self.vertices, self.faces)
-
-    @property
     def volume(self) -> float:
         """The enclosed volume, which is negative if the mesh is inside out."""
-        return self._mass.volume
+        return enclosed_volume(self.vertices, self.faces)
 
-    @property
+    @cached_property
     def area(self) -> float:
-        return self._mass.area
+        return mass_properties(self.vertices, self.faces).area
 
     def save(
         self,
@@ -170,12 +166,13 @@ def _check_geometry(vertices: Array, faces: Array) -> None:
         raise ParticlesError("the mesh has no faces")
     if faces.ndim != 2 or faces.shape[1] != 3 or faces.dtype.kind not in "iu":
         raise ParticlesError(f"faces must be whole numbers of shape (m, 3), not {faces.shape}")
-    if vertices.size and not -MAX_COORDINATE < vertices.min() <= vertices.max() < MAX_COORDINATE:
+    if vertices.size and not np.abs(extremes(vertices)).max() < MAX_COORDINATE:
         first = np.argmin((np.abs(vertices) < MAX_COORDINATE).all(axis=1))
         raise ParticlesError(
             f"vertex {first} has a coordinate that is NaN, infinite or over {MAX_COORDINATE:g}"
         )
-    if faces.min() < 0 or faces.max() >= len(vertices):
+    lowest, highest = extremes(faces)
+    if lowest < 0 or highest >= len(vertices):
         face, corner = np.argwhere((faces < 0) | (faces >= len(vertices)))[0]
         raise ParticlesError(
             f"face {face} has the vertex index {faces[face, corner]}, which is out of range: "

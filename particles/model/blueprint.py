@@ -95,8 +95,8 @@ class Blueprint:
             )
         if self.numbers["craters"]:
             field = replace(field, mean=field.mean * self._crater_factors(field.base, scope))
-        if self.stretch is not None:
-            even = evening(self.stretch, sites)
+        if (stretch := self.stretch) is not None:
+            even = scope.in_parts(lambda part: evening(stretch, part.sites))
             gain = even if gain is None else gain * even
         return replace(field, gain=gain)
 
@@ -115,7 +115,7 @@ class Blueprint:
         mean = base
         if model.relief is not None:
             mean = base + evaluate("relief", model.relief, scope, radius=self.radius)
-        scope.require((mean > 0) & (mean < 1e30), "the mean radius", mean, "finite and above 0")
+        scope.require("the mean radius", mean, "finite and above 0", lambda r: (r > 0) & (r < 1e30))
         layers = [
             layer(part, scope.within(str(index)), self.radius)
             for index, part in enumerate(self.components)
@@ -124,7 +124,8 @@ class Blueprint:
         return Radial(scope, base, mean, None, layers, *transform)
 
     def _base(self, scope: Scope) -> Floats:
-        base = np.asarray(self.radius * ellipsoid(self.numbers["axes"], scope.sites))
+        axes = self.numbers["axes"]
+        base = scope.in_parts(lambda part: np.asarray(self.radius * ellipsoid(axes, part.sites)))
         return base if self.model.mean is None else base * evaluate("mean", self.model.mean, scope)
 
     @cached_property

@@ -14,8 +14,8 @@ from particles.field.advice import warn_if_collapsed, warn_if_unmeasurable
 from particles.field.component import highest_degree
 from particles.field.radial import Radial
 from particles.field.samplers import Sampler, TurningBands, drift_weights
-from particles.mesh import Mesh
-from particles.mesh.displace import displace
+from particles.mesh import DIMENSION, Mesh
+from particles.mesh.displace import displace, share_of_sphere
 from particles.mesh.finish import finish, longest_extent, scaled
 from particles.mesh.lengths import MILLIMETRES, millimetres
 from particles.model.blueprint import Blueprint
@@ -68,12 +68,12 @@ class Particle:
         """
         threads = thread_count(threads)
         grid = as_grid(where) if isinstance(where, Grid | str) else None
-        sites = free_sites(where) if grid is None else sites_of(grid)  # type: ignore[arg-type]
+        sites = free_sites(where) if grid is None else sites_of(grid, threads)  # type: ignore[arg-type]
         degrees, stretch = self._degrees(grid or DEFAULT_GRID, max_degree), self._blueprint.stretch
         if stretch is None:
             return self._radii(self._radial(sites, t, threads), degrees)
         sites = sites if grid else free_sites(sites.xyz / stretch)
-        lengthening = np.linalg.norm((grid.directions if grid else sites.xyz) * stretch, axis=1)
+        lengthening = np.linalg.norm(sites.xyz.reshape(-1, 3)[sites.distinct] * stretch, axis=1)
         return np.asarray(self._radii(self._radial(sites, t, threads), degrees) * lengthening)
 
     def mesh(
@@ -150,19 +150,34 @@ class Particle:
     def _surface(
         self, grid: Grid, degrees: list[int], options: MeshOptions, recipe: str, threads: int
     ) -> Mesh:
-        field = self._radial(sites_of(grid), options.t, threads)
+        """Each step lets go of its arrays before the next, which halves a fine grid's memory."""
+        sites, clip = sites_of(grid, threads), self._blueprint.clip
+        radii, data, limit = self._radii_to_show(sites, grid, degrees, options, threads)
+        clipped, directions = radii < clip, sites.xyz.reshape(-1, 3)[sites.distinct]
+        vertices = displace(directions, radii, clip, self._blueprint.stretch, threads)
+        del sites, directions, radii
+        data[DIMENSION][clipped] = 2  # they lie on a smooth surface
+        share = share_of_sphere(grid, clipped)
+        warn_if_collapsed(share, clip / self._blueprint.radius, limit)
+        return Mesh(vertices, grid.faces, data, recipe=recipe, clipped=share)
+
+    def _radii_to_show(
+        self, sites: Sites, grid: Grid, degrees: list[int], options: MeshOptions, threads: int
+    ) -> tuple[Floats, dict[str, Array], float]:
+        """With the point data, and the exaggeration at which the surface would meet the clip."""
+        field = self._radial(sites, options.t, threads)
         self._warn_if_unmeasurable(field, degrees, grid)
-        radii, extra = self._exaggerated(self._radii(field, degrees), field, options.exaggerate)
-        dimension = field.scope.sites.listed(field.dimension)
-        clip, stretch = self._blueprint.clip, self._blueprint.stretch
-        mesh = displace(grid, radii, dimension, clip, stretch, extra, recipe)
-
-        def exaggeration_limit() -> float:
-            base = field.scope.sites.listed(field.base)
-            return options.exaggerate / float(np.max((base - radii) / np.abs(base - clip)))
-
-        warn_if_collapsed(mesh.clipped or 0, clip / self._blueprint.radius, exaggeration_limit)
-        return mesh
+        radii = self._radii(field, degrees)
+        data = {DIMENSION: sites.listed(field.dimension).astype(np.float32)}
+        if self.model.relief is None and options.exaggerate == 1:
+            return radii, data, 0.0
+        base = sites.listed(field.base)
+        heights = radii - base
+        if self.model.relief is not None:
+            data["elevation"] = heights.astype(np.float32)
+        with np.errstate(all="ignore"):
+            limit = 1 / np.max(-heights / np.abs(base - self._blueprint.clip))
+        return base + options.exaggerate * heights, data, float(limit)
 
     def _radial(self, sites: Sites, t: float, threads: int | None) -> Radial:
         return self._blueprint.radial(sites, number("t", t, 0, 1), threads)
@@ -171,17 +186,6 @@ class Particle:
         banded = isinstance(self._sampler, TurningBands)
         components, drawn = self._blueprint.components, self._drawn(degrees)
         warn_if_unmeasurable(components, field.layers, drawn, grid, banded=banded)
-
-    def _exaggerated(
-        self, radii: Floats, field: Radial, factor: float
-    ) -> tuple[Floats, dict[str, Array]]:
-        """The radii to show, and the true elevation if the model has a relief."""
-        if self.model.relief is None and factor == 1:
-            return radii, {}
-        base = field.scope.sites.listed(field.base)
-        heights = radii - base
-        extra = {} if self.model.relief is None else {"elevation": heights.astype(np.float32)}
-        return base + factor * heights, extra
 
     def _radii(self, field: Radial, degrees: list[int]) -> Floats:
         scope = field.scope

@@ -47,10 +47,19 @@ def borrowing_kernel(function: _Function) -> _Function:
     return _cached(function, _nrt=False)
 
 
+def exact_kernel(function: _Function) -> _Function:
+    """A kernel that rounds every product, and so gives the same bits on every processor."""
+    return _cached(function, fastmath=False)
+
+
 def _cached(function: _Function, **options: bool) -> _Function:
-    compiled = numba.njit(
-        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, **options
-    )(function)
+    usual = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"contract"},
+        "no_cfunc_wrapper": True,
+    }
+    compiled = numba.njit(**usual | options)(function)
     with contextlib.suppress(RuntimeError):  # raised where no folder is writable
         compiled._cache = _OptionalCache(function)
     return cast(_Function, compiled)

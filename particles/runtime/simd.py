@@ -2,7 +2,7 @@
 
 LLVM's automatic vectoriser keeps a recurrence's state in memory, which caps a loop at a third of
 the processor's rate. A pack is `count` vectors of `LANES` numbers that stay in registers. The
-code is plain LLVM IR, so it compiles for any processor.
+code is plain LLVM IR, so it compiles for any processor. With AVX-512, two vectors share a register.
 
 `load` and `store` index the array as if it were flat, and check no bounds. numba's cache does not
 watch this file: after editing it, delete `__pycache__`.
@@ -11,12 +11,25 @@ watch this file: after editing it, delete `__pycache__`.
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 8
+
+
+def _has_wide_registers() -> bool:
+    """False where numba compiles for another processor, since its cache may then travel."""
+    if config.CPU_NAME or config.CPU_FEATURES is not None or not config.ENABLE_AVX:
+        return False
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:
+        return False
+
+
+WIDE = _has_wide_registers()
 
 _Generator = tuple[Any, Callable[..., Any]] | None
 
@@ -24,30 +37,33 @@ _Generator = tuple[Any, Callable[..., Any]] | None
 class _Pack(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any, count: int) -> None:
         self.dtype, self.count = dtype, count
-        self.vector = ir.VectorType(ir.FloatType() if dtype.bitwidth == 32 else ir.DoubleType(), 8)
+        paired = WIDE and dtype.bitwidth == 32 and count % 2 == 0
+        self.lanes, self.parts = (2 * LANES, count // 2) if paired else (LANES, count)
+        scalar = ir.FloatType() if dtype.bitwidth == 32 else ir.DoubleType()
+        self.vector = ir.VectorType(scalar, self.lanes)
         super().__init__(f"Pack({dtype}, {count})")
 
     def split(self, context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
         """The vectors of a pack, or a scalar copied to every lane."""
         if isinstance(kind, _Pack):
-            return [builder.extract_value(value, part) for part in range(self.count)]
+            return [builder.extract_value(value, part) for part in range(self.parts)]
         scalar = context.cast(builder, value, kind, self.dtype)
         first = builder.insert_element(self.vector(ir.Undefined), scalar, ir.IntType(32)(0))
-        return [_shuffle(builder, first, first, [0] * LANES)] * self.count
+        return [_shuffle(builder, first, first, [0] * self.lanes)] * self.parts
 
     def pointers(self, context: Any, builder: Any, kind: Any, array: Any, index: Any) -> list[Any]:
         start = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
         return [
             builder.bitcast(
-                builder.gep(start, [index.type(part * LANES)]), self.vector.as_pointer()
+                builder.gep(start, [index.type(part * self.lanes)]), self.vector.as_pointer()
             )
-            for part in range(self.count)
+            for part in range(self.parts)
         ]
 
 
 class _PackModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, pack: _Pack) -> None:
-        super().__init__(manager, pack, ir.ArrayType(pack.vector, pack.count))
+        super().__init__(manager, pack, ir.ArrayType(pack.vector, pack.parts))
 
 
 register_model(_Pack)(_PackModel)
@@ -55,6 +71,11 @@ register_model(_Pack)(_PackModel)
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
+
+
+def _add_halves(builder: Any, vector: Any, half: int) -> Any:
+    low = _shuffle(builder, vector, vector, list(range(half)))
+    return builder.fadd(low, _shuffle(builder, vector, vector, list(range(half, 2 * half))))
 
 
 def _load(_: Any, array: Any, index: Any, count: Any) -> _Generator:
@@ -117,7 +138,11 @@ def _single(_: Any, pack: Any) -> _Generator:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vectors = pack.split(context, builder, args[0], pack)
-        return cgutils.pack_array(builder, [builder.fptrunc(v, narrow.vector) for v in vectors])
+        vectors = [builder.fptrunc(v, ir.VectorType(ir.FloatType(), LANES)) for v in vectors]
+        if narrow.lanes > LANES:
+            pairs = zip(vectors[::2], vectors[1::2], strict=True)
+            vectors = [_shuffle(builder, *pair, list(range(narrow.lanes))) for pair in pairs]
+        return cgutils.pack_array(builder, vectors)
 
     return narrow(pack), generate
 
@@ -129,6 +154,8 @@ def _fold(_: Any, pack: Any) -> _Generator:
         vector, *others = pack.split(context, builder, args[0], pack)
         for other in others:
             vector = builder.fadd(vector, other, flags=("contract",))
+        if pack.lanes > LANES:
+            vector = _add_halves(builder, vector, LANES)
         return cgutils.pack_array(builder, [vector])
 
     return _Pack(pack.dtype, 1)(pack), generate
@@ -140,9 +167,7 @@ def _total(_: Any, pack: Any) -> _Generator:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         (vector,) = pack.split(context, builder, args[0], pack)
         for half in (4, 2, 1):
-            low = _shuffle(builder, vector, vector, list(range(half)))
-            high = _shuffle(builder, vector, vector, list(range(half, 2 * half)))
-            vector = builder.fadd(low, high)
+            vector = _add_halves(builder, vector, half)
         return builder.extract_element(vector, ir.IntType(32)(0))
 
     return pack.dtype(pack), generate
@@ -152,14 +177,17 @@ def _store_pairs(_: Any, array: Any, index: Any, first: Any, second: Any) -> _Ge
     """`store_pairs(array, index, real, imaginary)`: two packs, interleaved as complex numbers."""
     if array.dtype != first.dtype or array.layout != "C" or first != second:
         return None
-    both = _Pack(first.dtype, 2 * first.count)
+    width = first.lanes
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointers = iter(both.pointers(context, builder, array, args[0], args[1]))
+        starts = args[1], builder.add(args[1], args[1].type(first.count * LANES))
+        pointers = (
+            p for at in starts for p in first.pointers(context, builder, array, args[0], at)
+        )
         halves = [first.split(context, builder, value, first) for value in args[2:]]
         for real, imaginary in zip(*halves, strict=True):
-            for start in (0, LANES // 2):
-                lanes = [start + lane // 2 + LANES * (lane % 2) for lane in range(LANES)]
+            for start in (0, width // 2):
+                lanes = [start + lane // 2 + width * (lane % 2) for lane in range(width)]
                 builder.store(_shuffle(builder, real, imaginary, lanes), next(pointers), align=4)
 
     return types.none(array, types.intp, first, second), generate
@@ -170,7 +198,7 @@ def _reverse(_: Any, pack: Any) -> _Generator:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vectors = pack.split(context, builder, args[0], pack)[::-1]
-        lanes = list(range(LANES))[::-1]
+        lanes = list(range(pack.lanes))[::-1]
         return cgutils.pack_array(builder, [_shuffle(builder, v, v, lanes) for v in vectors])
 
     return pack(pack), generate

@@ -52,7 +52,7 @@ def normal_table(key: np.uint64, degree: int, threads: int | None) -> Table:
 
     run(draw, spans(degree + 1, max(64, 100_000 // (degree + 1))), threads)
     values[: degree + 1, 1] = 0
-    return Table(values, degree)
+    return Table(values, degree, white=True)
 
 
 @helper

@@ -10,6 +10,8 @@ import numpy as np
 
 from particles.errors import ParticlesError, integer, shown
 from particles.runtime.arrays import Floats, Integers, frozen
+from particles.runtime.jit import exact_kernel, kernel
+from particles.runtime.threads import run, spans, thread_count
 from particles.sphere.limits import MAX_VERTICES
 from particles.sphere.sites import FreeSites, RingSites, Sites
 
@@ -39,9 +41,8 @@ class Grid(ABC):
     def faces(self) -> Integers:
         """The triangles, of shape (2n - 4, 3), anticlockwise seen from outside."""
 
-    @property
     @abstractmethod
-    def _sites(self) -> Sites: ...
+    def _sites(self, threads: int | None) -> Sites: ...
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
@@ -70,17 +71,23 @@ class Icosphere(Grid):
 
     @cached_property
     def directions(self) -> Floats:
+        return self._new_directions(1)
+
+    def _new_directions(self, threads: int | None) -> Floats:
         side = 2**self.level
         directions = np.empty((len(self), 3))
         directions[0], directions[-1] = (0, 0, 1), (0, 0, -1)
         owned = directions[1:-1].reshape(10, side, side, 3)
         corners = _rhombus_corners()
-        # Small spheres go in one pass; large ones a rhombus at a time, to stay in the cache.
-        for part in np.split(np.arange(10), 1 if self.level < 6 else 10):
-            lattice = corners[:, part]
-            for _ in range(self.level):
-                lattice = _halve_edges(lattice)
-            owned[part] = np.moveaxis(lattice[..., :side, :side], 0, -1)
+
+        def fill(rhombi: slice) -> None:
+            lattice = np.empty((side + 1, side + 1, 3))
+            for rhombus, own in zip(owned[rhombi], corners[rhombi], strict=True):
+                lattice[::side, ::side] = own
+                _halve_edges(lattice)
+                rhombus[...] = lattice[:side, :side]
+
+        run(fill, spans(10, -(-10 // thread_count(threads))), threads)
         return frozen(directions)
 
     @cached_property
@@ -99,8 +106,12 @@ class Icosphere(Grid):
         _split_cells(index, faces)
         return frozen(faces.reshape(-1, 3))
 
+    def _sites(self, threads: int | None) -> Sites:
+        """Those of a huge grid are made afresh, since they take as much room as its mesh."""
+        return self._kept_sites if self.level < 10 else FreeSites(self._new_directions(threads))
+
     @cached_property
-    def _sites(self) -> Sites:
+    def _kept_sites(self) -> Sites:
         return FreeSites(self.directions)
 
 
@@ -123,7 +134,7 @@ class LatLon(Grid):
 
     @property
     def directions(self) -> Floats:
-        return self._sites.xyz.reshape(-1, 3)[self._sites.distinct]
+        return self._rings.xyz.reshape(-1, 3)[self._rings.distinct]
 
     @cached_property
     def faces(self) -> Integers:
@@ -134,16 +145,19 @@ class LatLon(Grid):
         north, south = faces[:nlon].T, faces[-nlon:].T
         north[0], north[1], north[2] = 0, index[0, :-1], index[0, 1:]
         south[0], south[1], south[2] = len(self) - 1, index[-1, 1:], index[-1, :-1]
-        _split_cells(index, faces[nlon:-nlon].reshape(nlat - 1, nlon, 6))
+        _split_cells(index[None], faces[nlon:-nlon].reshape(1, nlat - 1, nlon, 6))
         return frozen(faces)
 
+    def _sites(self, threads: int | None) -> Sites:
+        return self._rings
+
     @cached_property
-    def _sites(self) -> RingSites:
+    def _rings(self) -> RingSites:
         return RingSites(self.nlat, self.nlon)
 
 
 def _rhombus_corners() -> Floats:
-    """The corners, as (coordinate, rhombus, row, column): five northern, then five southern."""
+    """The corners, as (rhombus, row, column, coordinate): five northern, then five southern."""
     step = np.arange(5) * (2 * np.pi / 5)
     upper = np.array([2 * np.cos(step), 2 * np.sin(step), np.ones(5)]) / np.sqrt(5)
     lower = -np.roll(upper, 2, axis=1)
@@ -151,28 +165,39 @@ def _rhombus_corners() -> Floats:
     pole = np.outer([0, 0, 1], np.ones(5))
     northern = np.array([[upper, pole], [lower, next_upper]])
     southern = np.array([[lower, next_upper], [-pole, next_lower]])
-    return np.concatenate([northern, southern], axis=-1).transpose(2, 3, 0, 1)
+    return np.concatenate([northern, southern], axis=-1).transpose(3, 0, 1, 2)
 
 
-def _halve_edges(coarse: Floats) -> Floats:
-    size = 2 * coarse.shape[-1] - 1
-    fine = np.empty((*coarse.shape[:-2], size, size))
-    fine[..., ::2, ::2] = coarse
-    for midpoints, sums in (
-        (fine[..., 1::2, ::2], coarse[..., :-1, :] + coarse[..., 1:, :]),
-        (fine[..., ::2, 1::2], coarse[..., :-1] + coarse[..., 1:]),
-        (fine[..., 1::2, 1::2], coarse[..., :-1, :-1] + coarse[..., 1:, 1:]),
-    ):
-        np.divide(sums, np.sqrt((sums * sums).sum(axis=0)), out=midpoints)
-    return fine
+@exact_kernel
+def _halve_edges(lattice: Floats) -> None:
+    """Fill a square lattice from its corners. Diagonals run from its first corner to its last."""
+    step = (len(lattice) - 1) // 2
+    while step:
+        for row in range(0, len(lattice), step):
+            down = row & step
+            for column in range(0 if down else step, len(lattice), step if down else 2 * step):
+                across = column & step
+                a, b = np.uint64(row - down), np.uint64(column - across)
+                c, d = np.uint64(row + down), np.uint64(column + across)
+                x = lattice[a, b, 0] + lattice[c, d, 0]
+                y = lattice[a, b, 1] + lattice[c, d, 1]
+                z = lattice[a, b, 2] + lattice[c, d, 2]
+                length = np.sqrt(x * x + y * y + z * z)
+                lattice[row, column, 0], lattice[row, column, 1] = x / length, y / length
+                lattice[row, column, 2] = z / length
+        step //= 2
 
 
+@kernel
 def _split_cells(index: Integers, faces: Integers) -> None:
-    """Two triangles for each cell of a lattice of vertex numbers."""
-    faces[..., 0] = faces[..., 3] = index[..., :-1, :-1]
-    faces[..., 1] = index[..., 1:, :-1]
-    faces[..., 2] = faces[..., 4] = index[..., 1:, 1:]
-    faces[..., 5] = index[..., :-1, 1:]
+    """Two triangles for each cell of some lattices of vertex numbers."""
+    for k in range(len(index)):
+        for row in range(index.shape[1] - 1):
+            for column in range(index.shape[2] - 1):
+                faces[k, row, column, 0] = faces[k, row, column, 3] = index[k, row, column]
+                faces[k, row, column, 1] = index[k, row + 1, column]
+                faces[k, row, column, 2] = faces[k, row, column, 4] = index[k, row + 1, column + 1]
+                faces[k, row, column, 5] = index[k, row, column + 1]
 
 
 def icosphere(level: int) -> Grid:
@@ -217,5 +242,5 @@ def as_grid(grid: Grid | str) -> Grid:
     raise ParticlesError(f"unknown grid {shown(grid)}: write it as icosphere:7 or latlon:1000x2000")
 
 
-def sites_of(grid: Grid) -> Sites:
-    return grid._sites
+def sites_of(grid: Grid, threads: int | None = 1) -> Sites:
+    return grid._sites(threads)

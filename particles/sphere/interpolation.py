@@ -12,8 +12,9 @@ import numpy as np
 import scipy.fft
 
 from particles.runtime.arrays import Array, Floats, Integers, Singles
-from particles.runtime.jit import kernel
+from particles.runtime.jit import borrowing_kernel
 from particles.runtime.simd import LANES, fill, fma, load, store, total
+from particles.sphere.zones import TURN
 
 WIDTH = LANES  # one row of the window is one vector
 HALO = WIDTH // 2
@@ -47,34 +48,35 @@ class FineGrid:
         self.nlat: int = scipy.fft.next_fast_len(int(OVERSAMPLING * degree) + WIDTH, real=True)
         self.nlon = 2 * self.nlat
         frequencies = np.arange(degree + 1) * (np.pi / self.nlat)
-        self._boost = (1 / _window_transform(frequencies)).astype(np.float32)
-        self._matrices = None
-        if degree <= _LARGEST_BY_MATRIX:
-            identity = np.eye(self.coarse_rings, dtype=np.float32)
-            self._matrices = [self._resample(identity, odd) for odd in (0, 1)]
+        self.boost = (1 / _window_transform(frequencies)).astype(np.float32)
+        """The factor on each frequency. `refine` applies it in θ, and leaves φ to its caller."""
+        self._matrices: list[Singles] = []
+        for odd in (0, 1) if degree <= _LARGEST_BY_MATRIX else ():
+            self._matrices.append(np.empty((self.nlat + 2 * HALO, self.coarse_rings), np.float32))
+            self._resample(np.eye(self.coarse_rings, dtype=np.float32), odd, self._matrices[odd])
 
     def refine(self, phases: Array, first_order: int, fine: Array) -> None:
         """Take [order, channel, coarse ring] to the fine rings, with `HALO` more over each pole."""
         for start in range(min(2, len(phases))):
-            part, odd = phases[start::2], (first_order + start) % 2
-            boost = self._boost[first_order + start :: 2][: len(part), None, None]
-            coarse = np.empty((len(part), 2, *part.shape[1:]), np.float32)
-            np.multiply(part.real, boost, out=coarse[:, 0])
-            np.multiply(part.imag, boost, out=coarse[:, 1])
-            rings = coarse @ self._matrices[odd] if self._matrices else self._resample(coarse, odd)
-            fine[start::2].real, fine[start::2].imag = rings[:, 0], rings[:, 1]
+            odd = (first_order + start) % 2
+            coarse, rings = (each[start::2, ..., None].view(np.float32) for each in (phases, fine))
+            if self._matrices:
+                rings[...] = self._matrices[odd] @ coarse
+            else:
+                self._resample(coarse, odd, rings)
 
-    def _resample(self, coarse: Singles, odd: int) -> Singles:
-        """Over a pole, an even order is a cosine series in θ, and an odd one a sine series."""
-        transform, boost = scipy.fft.dst if odd else scipy.fft.dct, self._boost[odd:]
-        series = transform(coarse, type=2, norm="forward")[..., : len(boost)]
-        rings = np.zeros((*series.shape[:-1], self.nlat + 2 * HALO), np.float32)
-        inner, sign = rings[..., HALO:-HALO], -1 if odd else 1
-        np.multiply(series, boost, out=inner[..., : len(boost)])
-        inner[...] = transform(inner, type=3, overwrite_x=True)
-        rings[..., :HALO] = sign * inner[..., HALO - 1 :: -1]
-        rings[..., -HALO:] = sign * inner[..., : -HALO - 1 : -1]
-        return rings
+    def _resample(self, coarse: Singles, odd: int, rings: Singles) -> None:
+        """Along the last axis but one. Over a pole, an even order is a cosine series in θ, and an
+        odd one a sine series."""
+        transform, boost = scipy.fft.dst if odd else scipy.fft.dct, self.boost[odd:]
+        series = transform(coarse, type=2, norm="forward", axis=-2)
+        inner, sign = rings[..., HALO:-HALO, :], -1 if odd else 1
+        factors = boost[:, None].repeat(rings.shape[-1], axis=1)  # in full, NumPy loops faster
+        np.multiply(series[..., : len(boost), :], factors, out=inner[..., : len(boost), :])
+        inner[..., len(boost) :, :] = 0
+        inner[...] = transform(inner, type=3, overwrite_x=True, axis=-2)
+        rings[..., :HALO, :] = sign * inner[..., HALO - 1 :: -1, :]
+        rings[..., -HALO:, :] = sign * inner[..., : -HALO - 1 : -1, :]
 
     def rows_between(self, low: float, high: float) -> slice:
         """The rows of `refine`'s result that the polar angles in [low, high] draw on."""
@@ -82,75 +84,60 @@ class FineGrid:
         return slice(max(first - 1, 0), last + WIDTH + 1)
 
     def interpolate(
-        self,
-        band: Singles,
-        first_row: int,
-        polar: Floats,
-        azimuth: Floats,
-        sites: Integers,
-        weights: Singles,
-        field: Singles,
+        self, band: Singles, first_row: int, angles: Integers, weights: Singles, values: Singles
     ) -> None:
-        """Add Σ_c weights[c, i] band[c](site i) to `field[sites[i]]`."""
+        """Add Σ_c weights[c, i] band[c](angles[i]) to `values[i]`. The angles are as in `Zones`."""
         wrapped = np.concatenate([band[..., 1 - HALO :], band, band[..., : HALO + 1]], axis=-1)
+        places, taps, blended = (
+            np.empty(s, np.float32) for s in ((2, _BATCH), (_BATCH, 2, WIDTH), (_BATCH, WIDTH))
+        )
+        polynomials, corners = _window_polynomials(), np.empty(_BATCH, np.int64)
         _interpolate(
-            wrapped,
-            first_row,
-            self.nlat / np.pi,
-            _window_polynomials(),
-            polar,
-            azimuth,
-            sites,
-            weights,
-            np.empty((2, _BATCH)),
-            np.empty((_BATCH, 2, WIDTH), np.float32),
-            np.empty(_BATCH, np.int64),
-            field,
+            wrapped, first_row, polynomials, angles, weights, places, taps, blended, corners, values
         )
 
 
-@kernel
+@borrowing_kernel
 def _interpolate(
     band: Singles,
     first_row: int,
-    cells_per_radian: float,
     polynomials: Singles,
-    polar: Floats,
-    azimuth: Floats,
-    sites: Integers,
+    angles: Integers,
     weights: Singles,
-    places: Floats,
+    places: Singles,
     taps: Singles,
+    blended: Singles,
     corners: Integers,
-    field: Singles,
+    values: Singles,
 ) -> None:
     channels, rows, columns = band.shape
+    cells, unsigned, single = np.uint32(columns - WIDTH), np.uint64, np.float32
     # Short passes over a batch let the processor overlap the sites' long chains of operations.
-    for start in range(0, len(sites), _BATCH):
-        count = np.uint64(min(_BATCH, len(sites) - start))
+    for start in range(0, len(values), _BATCH):
+        count = unsigned(min(_BATCH, len(values) - start))
         for i in range(count):
-            site = np.uint64(sites[np.uint64(start) + i])
-            places[0, i] = polar[site] * cells_per_radian + 0.5
-            places[1, i] = azimuth[site] * cells_per_radian
+            row = np.int64(unsigned(angles[unsigned(start) + i, 0]) * cells) + TURN // 2
+            column = np.int64(unsigned(angles[unsigned(start) + i, 1]) * cells)
+            corners[i] = ((row >> 32) - first_row) * columns + (column >> 32)
+            places[0, i] = single(np.int32(row - TURN // 2)) * single(2 / TURN)
+            places[1, i] = single(np.int32(column - TURN // 2)) * single(2 / TURN)
         for i in range(count):
-            row, column = np.int64(places[0, i]), np.int64(places[1, i])
-            corners[i] = (row - first_row) * columns + column
-            down = np.float32(2 * (places[0, i] - row) - 1)
-            across = np.float32(2 * (places[1, i] - column) - 1)
             row_taps = column_taps = load(polynomials, 0, 1)
             for power in range(1, _TERMS):
                 term = load(polynomials, power * WIDTH, 1)
-                row_taps, column_taps = fma(row_taps, down, term), fma(column_taps, across, term)
+                row_taps = fma(row_taps, places[0, i], term)
+                column_taps = fma(column_taps, places[1, i], term)
             store(taps, 2 * WIDTH * np.int64(i), row_taps)
             store(taps, 2 * WIDTH * np.int64(i) + WIDTH, column_taps)
-        for i in range(count):
-            blended = fill(0.0, 1)
-            for channel in range(channels):
-                at = channel * rows * columns + corners[i]
-                summed = fill(0.0, 1)
+        for channel in range(channels):
+            for i in range(count):
+                at, summed = channel * rows * columns + corners[i], fill(0.0, 1)
                 for tap in range(WIDTH):
                     summed = fma(load(band, at + tap * columns, 1), taps[i, 0, tap], summed)
-                blended = fma(summed, weights[channel, np.uint64(start) + i], blended)
+                so_far = load(blended, WIDTH * np.int64(i), 1) if channel else fill(0.0, 1)
+                summed = fma(summed, weights[channel, unsigned(start) + i], so_far)
+                store(blended, WIDTH * np.int64(i), summed)
+        for i in range(count):
             column_taps = load(taps, 2 * WIDTH * np.int64(i) + WIDTH, 1)
-            site = np.uint64(sites[np.uint64(start) + i])
-            field[site] += total(fma(blended, column_taps, 0.0))
+            summed = load(blended, WIDTH * np.int64(i), 1)
+            values[unsigned(start) + i] += total(fma(summed, column_taps, 0.0))

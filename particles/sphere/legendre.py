@@ -23,12 +23,12 @@ import numpy as np
 
 from particles.runtime.arrays import Array, Floats, Integers, Singles
 from particles.runtime.jit import helper, kernel
-from particles.runtime.simd import LANES, fill, fma, load, reverse, single, store, store_pairs
+from particles.runtime.simd import LANES, WIDE, fill, fma, load, reverse, single, store, store_pairs
 from particles.sphere.table import Table, order_starts
 
-VECTORS = 3  # four sums of three vectors fill the registers of AVX2
+VECTORS = 6 if WIDE else 3  # four sums of three registers each fill those of AVX2
 BLOCK = VECTORS * LANES
-TILE = 192  # steps in a tile
+TILE = 4608 // BLOCK  # steps in a tile of 18 kB
 
 # sin^m θ underflows float64, so a ring carries a count of factors SHRINK that it still owes. While
 # it owes any, its values are kept so small that they round to zero in float32. RAMP steps grow a
@@ -170,14 +170,17 @@ def fill_tile(
         step = stop
 
 
-def sum_orders(table: Table, gains: Floats, rings: Rings, orders: slice) -> Array:
+def sum_orders(
+    table: Table, gains: Floats, rings: Rings, orders: slice, out: Array | None = None
+) -> Array:
     """Fourier coefficients on the rings, indexed [order, channel, place in `rings.width`].
 
     Channel c is the field Σ_n gains[c, n] Σ_m ξ_nm Y_nm, scaled for an inverse real FFT with no
     normalisation.
     """
     channels, steps = len(gains), (rings.degree - orders.start) // 2 + 1
-    phases = np.empty((orders.stop - orders.start, channels, rings.width), np.complex64)
+    shape = orders.stop - orders.start, channels, rings.width
+    phases = np.empty(shape, np.complex64) if out is None else out
     _sum_orders(
         table.values,
         order_starts(table.degree),

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from particles.errors import ParticlesError
-from particles.runtime.arrays import Array, Floats, Integers, frozen
+from particles.runtime.arrays import Array, Floats, frozen
 from particles.sphere.limits import MAX_VERTICES
-
-ZONES = 256
+from particles.sphere.zones import Zones
 
 
 class Sites:
@@ -87,6 +86,7 @@ class FreeSites(Sites):
         self.shape = (len(directions),)
         self.xyz = frozen(directions)
         self.x, self.y, self.z = self.xyz.T
+        self._zones: Zones | None = None
 
     @cached_property
     def polar(self) -> Floats:  # type: ignore[override]
@@ -98,12 +98,10 @@ class FreeSites(Sites):
         angles[angles < -1e-15] += 2 * np.pi
         return np.maximum(angles, 0, out=angles)
 
-    @cached_property
-    def zones(self) -> tuple[Integers, Integers]:
-        """The sites' indices, grouped in `ZONES` bands of polar angle, and where each starts."""
-        zone = np.minimum(self.polar * (ZONES / np.pi), ZONES - 1).astype(np.uint8)
-        starts = np.concatenate([[0], np.cumsum(np.bincount(zone, minlength=ZONES))])
-        return np.argsort(zone, kind="stable"), starts
+    def zones(self, threads: int | None) -> Zones:
+        if self._zones is None:
+            self._zones = Zones.of(self.xyz, threads)
+        return self._zones
 
 
 def ring_angles(count: int) -> Floats:

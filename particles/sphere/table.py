@@ -18,6 +18,8 @@ class Table:
 
     values: Singles
     degree: int
+    white: bool = False
+    """Whether the values are independent standard normals, so that no degree stands out."""
 
     @staticmethod
     def zeros(degree: int) -> "Table":

@@ -14,7 +14,6 @@ import scipy.special
 import particles
 from benchmarks.timing import THREADS, Row, faster, race
 from particles.field.samplers import TurningBands
-from particles.maps.scope import Scope
 from particles.model.blueprint import Blueprint
 from particles.runtime.arrays import Array
 from particles.sphere.grids import Grid, LatLon, sites_of
@@ -31,7 +30,8 @@ class Ducc:
         self.model, self.grid, self.sites = model, grid, sites_of(grid)
         self.degree = grid.nyquist_degree
         self.orders, self.degrees = np.triu_indices(self.degree + 1)
-        layer = model._radial(Scope(self.sites)).layers[0]
+        self.blueprint = Blueprint(model)
+        layer = self.blueprint.radial(self.sites).layers[0]
         self.std = float(layer.std)
         gains = layer.spectrum.channels(self.degree).gains[:, self.degrees]
         self.gains = gains * np.sqrt(
@@ -54,7 +54,7 @@ class Ducc:
         return (cosine - 1j * sine) * (-1.0) ** self.orders
 
     def weights(self) -> Array:
-        channels = self.model._radial(Scope(self.sites)).layers[0].spectrum.channels(self.degree)
+        channels = self.blueprint.radial(self.sites).layers[0].spectrum.channels(self.degree)
         if not channels.key.ndim:
             return np.float32([self.std])
         return channels.weigh(channels.key[self.rows]) * np.float32(self.std)
@@ -149,7 +149,7 @@ def rows() -> Iterator[Row]:
     paper, varying = particles.preset("paper-a"), particles.Model(dimension=VARYING)
     yield against_ducc("`paper-a`, 1000 × 2000", paper, rings, 3)
     yield against_ducc("`paper-a`, icosphere:8", paper, icosphere, 1)
-    yield against_ducc("Map in latitude and longitude, 1000 × 2000", varying, rings, 2)
-    yield against_ducc("Map in latitude and longitude, icosphere:8", varying, icosphere, 2)
+    yield against_ducc("Map in latitude and longitude, 1000 × 2000", varying, rings, 3)
+    yield against_ducc("Map in latitude and longitude, icosphere:8", varying, icosphere, 3)
     yield against_ducc("Constant dimension, 1000 × 2000", particles.Model(dimension=2.4), rings, 1)
     yield turning_bands(paper, rings)
