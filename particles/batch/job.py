@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,23 @@ class Made:
     warnings: list[str]
 
 
+class _Draft:
+    """A particle on its way. New columns go last, so that the older ones keep their places."""
+
+    mesh: Mesh
+    mass: MassProperties
+    blueprint: Blueprint
+    row: dict[str, object]
+
+    def __init__(self, index: int) -> None:
+        self.index, self.files, self.warnings = index, InMemory(), list[str]()
+
+    def finished(self) -> Made:
+        row = self.row | {name: self.blueprint.drawn(name) for name in RANGED_SHAPES}
+        contents = {name: content.getvalue() for name, content in self.files.items()}
+        return Made(self.index, flattened(row), contents, self.warnings)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Job:
     recipe: Recipe
@@ -60,16 +78,21 @@ class Job:
         return self.recipe.to_toml() + "\n" + toml_text({"library": settings})
 
     def make_all(self, indices: Sequence[int]) -> list[Made]:
-        return [self.make(index) for index in indices]
+        """Step by step for them all: a step that stays in the processor's caches runs faster."""
+        drafts = [_Draft(index) for index in indices]
+        steps = (self._shape, self._encode, _add_properties, self._clump, _add_hull, _add_roundness)
+        with collected_warnings() as messages, watching(None):
+            for step, draft in product(steps, drafts):
+                try:
+                    step(draft)
+                except ParticlesError as error:
+                    raise ParticlesError(f"particle {draft.index}: {error}") from None
+                draft.warnings += messages
+                messages.clear()
+        return [draft.finished() for draft in drafts]
 
     def make(self, index: int) -> Made:
-        with collected_warnings() as messages, watching(None):
-            try:
-                row, files = self._make(index)
-            except ParticlesError as error:
-                raise ParticlesError(f"particle {index}: {error}") from None
-        contents = {name: content.getvalue() for name, content in files.items()}
-        return Made(index, row, contents, messages)
+        return self.make_all([index])[0]
 
     def grain(self, index: int) -> tuple[Mesh, Recipe, float]:
         """Its mesh; its recipe; and the factor on that recipe's mesh which gives it its size."""
@@ -88,28 +111,27 @@ class Job:
         mesh, scale = self._sized(bare.mesh(threads=1), recipe, quantile)
         return mesh, bare, scale / MILLIMETRES[recipe.unit]
 
-    def _make(self, index: int) -> tuple[dict[str, object], InMemory]:
-        mesh, recipe, _ = self.grain(index)
-        name, files = stem(index), InMemory()
-        write(mesh, [name + self.suffix], files, self.look, threads=1)
-        mass = mass_properties(mesh.vertices, mesh.faces)
-        blueprint = Blueprint(recipe.model, recipe.seed or 0)
-        row = {
-            "file": name + self.suffix,
-            "seed": recipe.seed,
-            **_properties(mesh, mass, blueprint),
-        }
+    def _shape(self, draft: _Draft) -> None:
+        draft.mesh, recipe, _ = self.grain(draft.index)
+        draft.mass = mass_properties(draft.mesh.vertices, draft.mesh.faces)
+        draft.blueprint = Blueprint(recipe.model, recipe.seed or 0)
+        draft.row = {"file": stem(draft.index) + self.suffix, "seed": recipe.seed}
+
+    def _encode(self, draft: _Draft) -> None:
+        write(draft.mesh, [str(draft.row["file"])], draft.files, self.look, threads=1)
+
+    def _clump(self, draft: _Draft) -> None:
         if self.clumps:
-            fitted = clump(mesh, spheres=self.clumps["spheres"], overlap=self.clumps["overlap"])
-            path = f"{name}_clump{self.clumps['suffix']}"
-            write_clump(fitted, path, files, self.clumps["density"])
-            row |= {"mass": self.clumps["density"] * mass.volume, "clump_file": path}
-            row |= {"clump_spheres": len(fitted.radii), "clump_overlap": fitted.overlap}
-        # These come last, so that the older columns keep their places.
-        row["convexity"] = convexity(mesh.vertices, mass)
-        row["roundness"] = roundness(mesh.vertices, mesh.faces, mass)
-        row |= {name: blueprint.drawn(name) for name in RANGED_SHAPES}
-        return flattened(row), files
+            fitted = clump(
+                draft.mesh, spheres=self.clumps["spheres"], overlap=self.clumps["overlap"]
+            )
+            path, density = (
+                f"{stem(draft.index)}_clump{self.clumps['suffix']}",
+                self.clumps["density"],
+            )
+            write_clump(fitted, path, draft.files, density)
+            draft.row |= {"mass": density * draft.mass.volume, "clump_file": path}
+            draft.row |= {"clump_spheres": len(fitted.radii), "clump_overlap": fitted.overlap}
 
     def _sized(self, mesh: Mesh, recipe: Recipe, quantile: float) -> tuple[Mesh, float]:
         """Quantiles step by the golden ratio, so any number of first particles is spread evenly."""
@@ -132,10 +154,19 @@ def _shares(seed: int, name: str) -> Any:
     return uniforms(stream(seed, f"range/{name}"), 1, 3)[0]
 
 
-def _properties(mesh: Mesh, mass: MassProperties, blueprint: Blueprint) -> dict[str, object]:
+def _add_hull(draft: _Draft) -> None:
+    draft.row["convexity"] = convexity(draft.mesh.vertices, draft.mass)
+
+
+def _add_roundness(draft: _Draft) -> None:
+    draft.row["roundness"] = roundness(draft.mesh.vertices, draft.mesh.faces, draft.mass)
+
+
+def _add_properties(draft: _Draft) -> None:
+    mesh, mass, blueprint = draft.mesh, draft.mass, draft.blueprint
     shape, labels = solid_descriptors(mesh.vertices, mass), mesh.point_data[DIMENSION]
     parameters = {name: blueprint.drawn(name) for name in RANGED}
-    return {
+    draft.row |= {
         "size": shape["extents"][1],
         "unit": mesh.unit,
         **{name: "map" if callable(v) else v for name, v in parameters.items()},

@@ -4,6 +4,7 @@ Processes on this machine write their own files. Dask's workers send theirs back
 no shared disk. Only the caller adds to the manifest.
 """
 
+import itertools
 import multiprocessing
 import os
 import signal
@@ -22,7 +23,7 @@ from particles.batch.folder import write_files
 from particles.batch.job import Job, Made
 from particles.errors import ParticlesError, shown, warn
 
-_TASK_SECONDS = 0.05
+_TASK_SECONDS = 0.1
 _TASK_BYTES = 8_000_000
 _START_UP_SECONDS = 0.5  # less work than this is not worth starting a process for
 _CONNECT_SECONDS = 15
@@ -35,13 +36,21 @@ def workers(folder: Path, processes: int, scheduler: str | None) -> AbstractCont
     return _on_this_machine(processes, folder) if scheduler is None else _on_cluster(scheduler)
 
 
-def _trial(job: Job, indices: Iterator[int]) -> Iterator[tuple[Made, float, int]]:
-    """Particles made here, each with its time and with how many like it should form a task."""
-    for index in indices:
+def _trials(job: Job, indices: Iterator[int]) -> Iterator[tuple[list[Made], float, int]]:
+    """Particles made here, with the time for each, and how many like them should form a task."""
+    size = 1
+    for trial in itertools.count():
+        # The first one loads the kernels, so only the second shows how long the others will take.
+        if not (task := list(islice(indices, size if trial > 1 else 1))):
+            return
         start = time.perf_counter()
-        made = job.make(index)
-        seconds, size = time.perf_counter() - start, sum(map(len, made.files.values()))
-        yield made, seconds, max(1, int(min(_TASK_SECONDS / seconds, _TASK_BYTES / size)))
+        made = job.make_all(task)
+        seconds = (time.perf_counter() - start) / len(task)
+        size = max(
+            1,
+            int(min(_TASK_SECONDS / seconds, _TASK_BYTES / sum(map(len, made[0].files.values())))),
+        )
+        yield made, seconds, size
 
 
 def _in_order(
@@ -58,7 +67,7 @@ def _in_order(
 
 
 def _make_and_write(job: Job, folder: Path, indices: list[int]) -> list[Made]:
-    return [write_files(folder, job.make(index)) for index in indices]
+    return [write_files(folder, made) for made in job.make_all(indices)]
 
 
 def _pool(processes: int, lifeline: tuple[Any, Any]) -> Any:
@@ -81,11 +90,11 @@ def _on_this_machine(processes: int, folder: Path) -> Iterator[Workers]:
     pools, lifeline = [], multiprocessing.Pipe(duplex=False)
 
     def run(job: Job, indices: Iterator[int], count: int) -> Iterator[Made]:
-        # The first particles load the kernels for the workers, and show how long the rest take.
-        for done, (made, seconds, size) in enumerate(_trial(job, indices), start=1):
-            yield made
-            if processes > 1 and done > 1 and seconds * (count - done) > _START_UP_SECONDS:
-                pools.append(_pool(min(processes, count - done), lifeline))
+        for trial, (made, seconds, size) in enumerate(_trials(job, indices)):
+            yield from made
+            count -= len(made)
+            if processes > 1 and trial and seconds * count > _START_UP_SECONDS:
+                pools.append(_pool(min(processes, count), lifeline))
                 submit = partial(pools[0].submit, _make_and_write, job, folder)
                 yield from _in_order(submit, indices, size, lambda: 3 * processes)
                 return
@@ -141,9 +150,9 @@ def _on_cluster(address: str) -> Iterator[Workers]:
         ) from None
 
     def run(job: Job, indices: Iterator[int], count: int) -> Iterator[Made]:
-        for done, (made, _, size) in enumerate(_trial(job, indices), start=1):
-            yield made
-            if done > 1:
+        for trial, (made, _, size) in enumerate(_trials(job, indices)):
+            yield from made
+            if trial:
                 if not client.nthreads():
                     warn(f"waiting for workers: start one with 'dask worker {address}'")
                 yield from _in_order(

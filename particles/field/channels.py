@@ -60,6 +60,8 @@ def _tapered(rows: Floats, basis: Floats) -> tuple[Floats, tuple[int, int] | Non
 
 def few_levels(key: Floats) -> Floats | None:
     """The distinct values of `key`, if they are so few that a channel for each is cheapest."""
+    if len(set(key.flat[:: key.size // 8 + 1].tolist())) > 4:
+        return None
     levels = np.unique(key.flat[:: key.size // 200 + 1])
     return levels if len(levels) <= 4 and np.isin(key, levels).all() else None
 

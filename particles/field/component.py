@@ -120,7 +120,7 @@ def _matern(component: Component, scope: Scope) -> Matern:
         rule = "at least 2 and below 3"
         scope.require("dimension", dimension, rule, lambda d: (d >= 2) & (d < 3))
         # A formula's values are ours alone, and fresh memory costs more than the subtraction.
-        spare = dimension if isinstance(component.dimension, str) else None
+        spare = dimension if dimension.ndim and isinstance(component.dimension, str) else None
         nu = np.asarray(np.subtract(3, dimension, out=spare))
     else:
         assert component.nu is not None

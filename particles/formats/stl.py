@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Iterable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -35,9 +36,7 @@ def write(mesh: Mesh, output: Output) -> None:
     colouring = Colouring.of(mesh, output.color)
     palette, levels = np.zeros(256, np.uint16), np.zeros(len(mesh.vertices), np.uint8)
     if colouring:
-        # Five bits each of red, green and blue, under a bit that marks the colour as valid.
-        palette[:] = 0x8000 + (colouring.ramp >> 3).astype(int) @ [1 << 10, 1 << 5, 1]
-        levels = colouring.levels(colouring.values)
+        palette, levels = _palette(colouring.ramp.tobytes()), colouring.levels(colouring.values)
 
     def facets(rows: slice) -> Array:
         records = np.empty(rows.stop - rows.start, _FACET)
@@ -57,6 +56,13 @@ def write(mesh: Mesh, output: Output) -> None:
         beside = output.files.open(sidecar.path_for(output.path))
         jobs.append(lambda: beside.writelines([_sidecar(mesh)]))
     run(lambda job: job(), jobs, output.threads)
+
+
+@cache
+def _palette(ramp: bytes) -> Array:
+    """Five bits each of red, green and blue, under a bit that marks the colour as valid."""
+    colours = np.frombuffer(ramp, np.uint8).reshape(-1, 3).astype(int) >> 3
+    return np.asarray(0x8000 + colours @ [1 << 10, 1 << 5, 1], np.uint16)
 
 
 def _sidecar(mesh: Mesh) -> bytes:

@@ -15,6 +15,7 @@ import numpy as np
 from particles.errors import ParticlesError, choice, shown, warn
 from particles.formats import sidecar
 from particles.formats.claims import check_limit
+from particles.formats.three_mf_runs import VERTEX, Runs
 from particles.mesh import Mesh
 from particles.mesh.tidy import compacted
 from particles.runtime.arrays import Floats
@@ -136,10 +137,15 @@ class _Package:
         if name not in self._names:
             raise ParticlesError(f"it refers to the part {shown(name)}, which it lacks")
         model, current = self._models.setdefault(name, _Model()), _Object()
+        runs = Runs()
 
         def start(tag: str, values: _Attributes) -> None:
             nonlocal current
             match tag:
+                case runs.tag:
+                    kind, rows = runs.take(values)
+                    numbers = current.vertices if kind == VERTEX else current.faces
+                    numbers.frombytes(rows.astype(numbers.typecode).tobytes())
                 case "vertex":
                     current.vertices.extend(float(values[axis]) for axis in "xyz")
                 case "triangle":
@@ -156,7 +162,7 @@ class _Package:
                     owner = model.build if tag == "item" else current.children
                     owner.append(_Reference(part, values["objectid"], matrix.reshape(4, 3)))
 
-        self._parse(name, start)
+        self._parse(name, start, runs.without)
         return model
 
     def _read_slicer_roles(self) -> None:
@@ -185,7 +191,12 @@ class _Package:
         for name in (_PRUSA, _BAMBU):
             self._parse(name, start)
 
-    def _parse(self, name: str, start: Callable[[str, _Attributes], None]) -> None:
+    def _parse(
+        self,
+        name: str,
+        start: Callable[[str, _Attributes], None],
+        shorten: Callable[[bytes], bytes] = bytes,
+    ) -> None:
         """Call `start` on each element of a part, if the package has it."""
 
         def refuse_entities(*_: object) -> None:
@@ -196,7 +207,9 @@ class _Package:
             parser.StartElementHandler = lambda tag, values: start(tag.rpartition(":")[2], values)
             parser.StartDoctypeDeclHandler = refuse_entities
             with self._archive.open(self._names[name]) as part:
-                parser.ParseFile(part)
+                while block := part.read(2**20):
+                    parser.Parse(shorten(block))
+            parser.Parse(b"", True)
 
 
 def _joined(placed: list[tuple[_Object, Floats]]) -> Mesh:

@@ -107,6 +107,8 @@ def scatters(source: object) -> bool:
 
 def _collapsed(values: Floats) -> Floats:
     """One value a ring, or one in all, where that says the same: both make the kernel faster."""
+    if not values.ndim or (values.ndim == 1 and values[0] != values[-1]):
+        return values
     if values.ndim == 2 and values.shape[1] > 1:
         stride = max(1, len(values) // 16)
         if all((rows == rows[:, :1]).all() for rows in (values[::stride], values)):

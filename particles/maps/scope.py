@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from particles.errors import ParticlesError
-from particles.runtime.arrays import Array, Floats, extremes
+from particles.runtime.arrays import Floats, extremes
 from particles.runtime.threads import run, spans
 from particles.sphere.sites import Sites
 
@@ -30,24 +31,25 @@ class Scope:
     def in_parts(self, function: Callable[["Scope"], Floats]) -> Floats:
         """Parts that fit the cache are faster, need less memory, and can go to several threads."""
         shape = self.sites.shape
-        first, *others = spans(shape[0], max(2, 2**16 // math.prod(shape[1:])))
+        rows = max(2, 2**16 // math.prod(shape[1:]))
+        if shape[0] <= rows:
+            return function(self)
+        first, *others = spans(shape[0], rows)
 
         def on(rows: slice) -> Floats:
             return function(replace(self, sites=self.sites.part(rows), threads=1))
 
         # A function of latitude alone, or of longitude alone, is small as it is.
-        if not others or (start := on(first)).shape != self.sites.part(first).shape:
+        if (start := on(first)).shape != self.sites.part(first).shape:
             return function(self)
         values = np.empty(shape)
         values[first] = start
         run(lambda rows: np.copyto(values[rows], on(rows)), others, self.threads)
         return values
 
-    def require(
-        self, name: str, values: Floats, rule: str, within: Callable[[Floats], Array]
-    ) -> None:
+    def require(self, name: str, values: Floats, rule: str, within: Callable[[Any], Any]) -> None:
         """Refuse `values` unless all lie within an interval, and say where they do not."""
-        if within(extremes(values) if values.ndim else values).all():
+        if all(map(within, extremes(values).tolist() if values.ndim else [float(values)])):
             return
         valid = within(values)
         shape = self.sites.shape

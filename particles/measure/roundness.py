@@ -21,30 +21,41 @@ def roundness(vertices: Floats, faces: Integers, mass: MassProperties) -> float:
 def corner_radius(bends: Curvature, inscribed: float) -> float:
     """In units of `inscribed`. Each convex place counts by the solid angle that its normals sweep,
     so a corner counts by how far it turns, and edges and faces count for nothing."""
-    convex = bends.least > 0
-    greatest, least = bends.greatest[convex], bends.least[convex]
-    turning = bends.places.areas[convex] * greatest * least
-    if not turning.sum() > 0:
-        return 1.0
-    # The harmonic mean gives the blurred rim of a corner less say than its tip.
-    return float(1 / np.average(np.maximum(greatest * inscribed, 1), weights=turning))
+    return _corner_radius(bends.greatest, bends.least, bends.places.areas, inscribed)
+
+
+@kernel
+def _corner_radius(greatest: Floats, least: Floats, areas: Floats, inscribed: float) -> float:
+    """The harmonic mean gives the blurred rim of a corner less say than its tip."""
+    turning = sharpness = 0.0
+    for place in range(len(areas)):
+        swept = areas[place] * greatest[place] * max(least[place], 0.0)
+        turning, sharpness = (
+            turning + swept,
+            sharpness + swept * max(greatest[place] * inscribed, 1),
+        )
+    return turning / sharpness if turning > 0 else 1.0
 
 
 def inscribed_radius(surface: Patches) -> float:
-    return float(_largest_ball(surface.points, surface.normals, surface.points.T.copy()))
+    return float(
+        _largest_ball(
+            surface.points, surface.normals, np.array(surface.points.T, np.float32, order="C")
+        )
+    )
 
 
 @helper
 def _depth(coordinates: Floats, normals: Floats, at: Point) -> tuple[float, Point]:
     """The distance to the nearest patch, negative outside, and the way from it."""
-    least, nearest = np.inf, 0
+    x, y, z, least = np.float32(at[0]), np.float32(at[1]), np.float32(at[2]), 2**62
     for p in range(coordinates.shape[1]):
-        dx, dy, dz = at[0] - coordinates[0, p], at[1] - coordinates[1, p], at[2] - coordinates[2, p]
-        squared = dx * dx + dy * dy + dz * dz
-        if squared < least:
-            least, nearest = squared, p
+        dx, dy, dz = x - coordinates[0, p], y - coordinates[1, p], z - coordinates[2, p]
+        # Positive floats sort as their bits do, and the least of some integers vectorises.
+        least = min(least, int(np.float32(dx * dx + dy * dy + dz * dz).view(np.int32)) << 32 | p)
+    nearest = least & (2**32 - 1)
     away = minus(at, (coordinates[0, nearest], coordinates[1, nearest], coordinates[2, nearest]))
-    depth = np.sqrt(least) + 1e-12
+    depth = np.sqrt(dot(away, away)) + 1e-12
     depth = depth if dot(away, point(normals, nearest)) < 0 else -depth
     return depth, along((0.0, 0.0, 0.0), away, 1 / depth)
 
@@ -53,7 +64,7 @@ def _depth(coordinates: Floats, normals: Floats, at: Point) -> tuple[float, Poin
 def _largest_ball(points: Floats, normals: Floats, coordinates: Floats) -> float:
     """Start from the best of the centroid and some points under the surface, and back away from
     the nearest wall in ever shorter steps."""
-    centre, thickness = (0.0, 0.0, 0.0), np.abs(coordinates[2]).max()
+    centre, thickness = (0.0, 0.0, 0.0), max(coordinates[2].max(), -coordinates[2].min())
     best, away = _depth(coordinates, normals, centre)
     for k in range(_STARTS):
         p = int((k + 0.5) / _STARTS * len(points))

@@ -1,9 +1,11 @@
 """Descriptors of a solid's overall shape."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from particles.mesh.hull import hull_volume
 from particles.mesh.mass import MassProperties
 from particles.runtime.arrays import Floats, Integers
 from particles.runtime.jit import kernel
@@ -51,19 +53,17 @@ def solid_descriptors(vertices: Floats, mass: MassProperties) -> dict[str, Any]:
 
 def convexity(vertices: Floats, mass: MassProperties) -> float:
     """The volume over that of the convex hull."""
-    from scipy.spatial import ConvexHull
-
-    unit = (vertices - mass.centroid) / np.cbrt(mass.volume)
-    return min(1.0, float(1 / ConvexHull(unit).volume))
+    unit = mass.in_principal_frame(vertices) / math.cbrt(mass.volume)
+    return min(1.0, 1 / hull_volume(unit))
 
 
 def roughness(vertices: Floats, faces: Integers, mass: MassProperties) -> float:
     """The RMS radial distance, over directions, from the ellipsoid of like inertia and volume."""
     # That ellipsoid is xᵀ S⁻¹ x = constant, where S is the solid's covariance.
-    moments, axes = mass.principal
+    moments = mass.principal[0]
     spreads = np.sqrt(moments.sum() / 2 - moments)
-    semi_axes = spreads * (mass.equivalent_radius / np.cbrt(spreads.prod()))
-    local = (vertices - mass.centroid) @ axes.T
+    semi_axes = spreads * (mass.equivalent_radius / math.cbrt(math.prod(spreads)))
+    local = mass.in_principal_frame(vertices)
     return float(np.sqrt(max(0, _mean_square_gap(local, faces, semi_axes, np.empty(len(local))))))
 
 

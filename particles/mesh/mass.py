@@ -1,12 +1,13 @@
 """Volume, area, centroid and inertia of a closed mesh of uniform density."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from particles.mesh.triangles import Point, dot, minus, normal, triangle
-from particles.runtime.arrays import Floats, Integers
+from particles.mesh.triangles import Point, dot, minus, normal, point, triangle
+from particles.runtime.arrays import Floats, Integers, frozen
 from particles.runtime.jit import kernel
 from particles.runtime.threads import run, spans
 
@@ -23,7 +24,7 @@ class MassProperties:
     @property
     def equivalent_radius(self) -> float:
         """That of the sphere with this volume."""
-        return float(np.cbrt(3 * self.volume / (4 * np.pi)))
+        return math.cbrt(3 * self.volume / (4 * math.pi))
 
     @property
     def inertia(self) -> Floats:
@@ -34,15 +35,33 @@ class MassProperties:
     def principal(self) -> tuple[Floats, Floats]:
         """The principal moments per unit mass, ascending, and their right-handed axes as rows."""
         moments, columns = np.linalg.eigh(self.inertia)
-        axes = columns.T
         # An eigenvector's sign is arbitrary: fix it, so that every machine gives the same frame.
-        axes *= np.sign(axes[np.arange(3), np.abs(axes).argmax(axis=1)])[:, None]
-        axes[2] *= np.sign(np.linalg.det(axes))
-        return moments, axes
+        (a, b, c), (d, e, f) = (
+            axis if max(axis, key=abs) > 0 else [-part for part in axis]
+            for axis in columns.T[:2].tolist()
+        )
+        return moments, np.array(
+            [[a, b, c], [d, e, f], [b * f - c * e, c * d - a * f, a * e - b * d]]
+        )
 
     def in_principal_frame(self, points: Floats) -> Floats:
         """The points' coordinates about the centroid, along the principal axes."""
-        return np.asarray((points - self.centroid) @ self.principal[1].T)
+        moved = np.empty(points.shape)
+        _move(
+            frozen(np.ascontiguousarray(points, np.float64)),
+            self.centroid,
+            self.principal[1],
+            moved,
+        )
+        return moved
+
+
+@kernel
+def _move(points: Floats, origin: Floats, axes: Floats, moved: Floats) -> None:
+    for row in range(len(points)):
+        arm = minus(point(points, row), (origin[0], origin[1], origin[2]))
+        for axis in range(3):
+            moved[row, axis] = dot(arm, point(axes, axis))
 
 
 def mass_properties(vertices: Floats, faces: Integers) -> MassProperties:
@@ -50,9 +69,11 @@ def mass_properties(vertices: Floats, faces: Integers) -> MassProperties:
     apex = vertices[faces[0, 0]]
     volume, area, x, y, z, xx, yy, zz, xy, xz, yz = _integrate(vertices, faces, *apex.tolist())
     scale = 1 / volume if volume else np.nan  # a flat mesh has no centroid
-    offset = np.array([x, y, z]) * (scale / 4)
-    second = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]) * (scale / 20)
-    return MassProperties(volume / 6, area / 2, apex + offset, second - offset * offset[:, None])
+    x, y, z, scale = x * scale / 4, y * scale / 4, z * scale / 4, scale / 20
+    xx, yy, zz = xx * scale - x * x, yy * scale - y * y, zz * scale - z * z
+    xy, xz, yz = xy * scale - x * y, xz * scale - x * z, yz * scale - y * z
+    spread = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+    return MassProperties(volume / 6, area / 2, np.add(apex, (x, y, z)), spread)
 
 
 def enclosed_volume(vertices: Floats, faces: Integers, threads: int | None = 1) -> float:

@@ -11,7 +11,8 @@ Triangle = tuple[Point, Point, Point]
 
 @helper
 def point(points: Floats, index: int) -> Point:
-    return points[index, 0], points[index, 1], points[index, 2]
+    row = np.uint64(index)  # spares the test for a negative one
+    return points[row, 0], points[row, 1], points[row, 2]
 
 
 @helper

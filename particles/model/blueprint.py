@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from particles.maps.expression import parse
 from particles.maps.scope import Scope
 from particles.model import numbers
 from particles.runtime.arrays import Floats
+from particles.runtime.memo import kept
 from particles.sphere.limits import MAX_DEGREE
 from particles.sphere.sites import FreeSites, RingSites, Sites
 
@@ -31,6 +32,7 @@ DEFAULT_DIMENSION = 2.3
 # Every 2°, with the poles and the equator: maps are checked here before they meet a grid.
 _PROBE = RingSites(91, 180)
 _MIXED_EXTREMES = 12
+_Value = TypeVar("_Value")
 
 
 class Blueprint:
@@ -39,7 +41,8 @@ class Blueprint:
     def __init__(self, model: Model, seed: int = 0, extreme: float | None = None) -> None:
         self.model, self._scope = model, Scope(_PROBE, seed, extreme=extreme)
         self.numbers: dict[str, Any] = {
-            name: numbers.value(name, getattr(model, name), self._scope) for name in numbers.NUMBERS
+            name: numbers.value(name, given, self._scope) if name in _formulas(model) else given
+            for name, given in _numbers(model).items()
         }
         self.radius: float = self.numbers["radius"]
         self.stretch: Floats | None = None
@@ -50,6 +53,20 @@ class Blueprint:
     @cached_property
     def components(self) -> tuple[Component, ...]:
         """The model's own field, then its mixture, each with what it inherits from the model."""
+        return self._shared(self._components, "min_degree")
+
+    @cached_property
+    def clip(self) -> float:
+        return self._shared(self._clip, "clip", "radius")
+
+    def _shared(self, make: Callable[[], _Value], *options: str) -> _Value:
+        """What follows from these options is made once for all seeds, unless one is a formula."""
+        if not _formulas(self.model).isdisjoint(options):
+            return make()
+        known = _same_for_all_seeds(self.model)
+        return known[options] if options in known else known.setdefault(options, make())  # type: ignore[no-any-return]
+
+    def _components(self) -> tuple[Component, ...]:
         model, parts = self.model, list(self.model.mixture)
         own = {key: getattr(model, key) for key in ("dimension", "nu", "spectrum")}
         if any(value is not None for value in own.values()):
@@ -64,8 +81,7 @@ class Blueprint:
             )
         return tuple(completed)
 
-    @cached_property
-    def clip(self) -> float:
+    def _clip(self) -> float:
         given = self.model.clip
         values = evaluate("clip", given, self._scope, radius=self.radius)
         if values.ndim or uses_time(given):
@@ -75,7 +91,7 @@ class Blueprint:
     def drawn(self, name: str) -> Any:
         """An option as the model has it, or its value for this seed if it is one that scatters."""
         given = getattr(self.model, name)
-        if name in self.numbers or not scatters(given):
+        if name in self.numbers or name not in _formulas(self.model):
             return self.numbers.get(name, given)
         formula = parse(given.rstrip().removesuffix("%"))
         if formula.names:
@@ -149,6 +165,26 @@ class Blueprint:
         shape = scope.sites.shape
         directions, radii = scope.sites.xyz.reshape(-1, 3), np.broadcast_to(base, shape).reshape(-1)
         return craters.factors(directions, radii, stretch, scope.threads).reshape(shape)
+
+
+@kept
+def _numbers(model: Model) -> dict[str, Any]:
+    return {name: getattr(model, name) for name in numbers.NUMBERS}
+
+
+@kept
+def _formulas(model: Model) -> frozenset[str]:
+    """The numbers that are given as expressions, and the other options that scatter."""
+    names = {name for name, given in _numbers(model).items() if numbers.is_expression(given)}
+    names |= {"min_degree" for part in model.mixture if numbers.is_expression(part.min_degree)}
+    return frozenset(
+        names | {key.name for key in fields(model) if scatters(getattr(model, key.name))}
+    )
+
+
+@kept
+def _same_for_all_seeds(_: Model) -> dict[tuple[str, ...], Any]:
+    return {}
 
 
 def options_of(model: Model) -> list[Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from particles.field.samplers import Sampler
@@ -11,6 +12,7 @@ from particles.maps.evaluate import entry, scatters
 from particles.model.blueprint import options_of
 from particles.model.numbers import NUMBERS, is_expression
 from particles.model.options import MeshOptions
+from particles.runtime.memo import kept
 from particles.sphere.grids import Grid
 
 if TYPE_CHECKING:
@@ -24,24 +26,37 @@ def recipe_text(
     model: Model, seed: int | None, sampler: Sampler, grid: Grid, options: MeshOptions
 ) -> str:
     """Options at their defaults are left out, so the defaults are part of the format."""
+    (model_text, model_format), (rest, rest_format) = (
+        _model_part(model),
+        _last_part(sampler, options),
+    )
+    lines = [
+        f"format = {max(model_format, rest_format)}",
+        f'grid = "{grid}"',
+        "",
+        model_text + rest,
+    ]
+    lines[1:1] = [] if seed is None else [f"seed = {seed}"]
+    return "\n".join(lines)
+
+
+@kept
+def _model_part(model: Model) -> tuple[str, int]:
+    """With the oldest format that can hold it, so that earlier releases open all that they can."""
     table = _changed(model)
     if model.mixture:
         table["mixture"] = [_changed(component) for component in model.mixture]
-    document = {
-        "format": _oldest_format(model, {*table, *_changed(options)}),
-        "seed": seed,
-        "grid": str(grid),
-        "model": table,
-    }
-    document |= {"sampler": sampler.settings(), "mesh": _changed(options) or None}
-    return toml_text({key: value for key, value in document.items() if value is not None})
-
-
-def _oldest_format(model: Model, keys: set[str]) -> int:
-    """The first that can hold the recipe, so that earlier releases open all that they can."""
     formulas = any(is_expression(getattr(model, name)) for name in NUMBERS)
     formulas |= any(is_expression(part.min_degree) for part in model.mixture)
-    return 2 if keys & _SINCE_FORMAT_2 or formulas or any(map(scatters, options_of(model))) else 1
+    new = formulas or set(table) & _SINCE_FORMAT_2 or any(map(scatters, options_of(model)))
+    return toml_text({"model": table}), 2 if new else 1
+
+
+@lru_cache(maxsize=16)
+def _last_part(sampler: Sampler, options: MeshOptions) -> tuple[str, int]:
+    table = _changed(options)
+    text = toml_text({"sampler": sampler.settings(), **({"mesh": table} if table else {})})
+    return "\n" + text, 2 if set(table) & _SINCE_FORMAT_2 else 1
 
 
 def _changed(owner: Any) -> dict[str, Any]:

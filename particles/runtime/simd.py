@@ -132,6 +132,21 @@ def _fma(_: Any, a: Any, b: Any, c: Any) -> _Generator:
     return a(a, b, c), generate
 
 
+def _clamp(_: Any, pack: Any) -> _Generator:
+    """`clamp(pack)`: each lane brought into [0, 1]."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vectors = pack.split(context, builder, args[0], pack)
+        for test, end in ((">", 0.0), ("<", 1.0)):
+            ends = pack.vector([end] * pack.lanes)
+            vectors = [
+                builder.select(builder.fcmp_ordered(test, v, ends), v, ends) for v in vectors
+            ]
+        return cgutils.pack_array(builder, vectors)
+
+    return pack(pack), generate
+
+
 def _single(_: Any, pack: Any) -> _Generator:
     """`single(pack)`: a float64 pack rounded to float32."""
     narrow = _Pack(types.float32, pack.count)
@@ -209,6 +224,7 @@ fill: Any = intrinsic(prefer_literal=True)(_fill)
 store: Any = intrinsic(_store)
 store_pairs: Any = intrinsic(_store_pairs)
 fma: Any = intrinsic(_fma)
+clamp: Any = intrinsic(_clamp)
 single: Any = intrinsic(_single)
 reverse: Any = intrinsic(_reverse)
 fold: Any = intrinsic(_fold)

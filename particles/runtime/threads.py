@@ -43,6 +43,8 @@ def thread_count(threads: int | None) -> int:
 
 def spans(count: int, size: int) -> list[slice]:
     """Cut `range(count)` into slices of at most `size`."""
+    if 0 < count <= size:
+        return [slice(0, count)]
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
@@ -59,8 +61,10 @@ def run(
     The calling thread takes part, and no thread outlives the call. How work is cut into tasks
     never depends on `threads`, so neither does the result.
     """
-    if len(tasks) == 1 and then is None:
-        work(tasks[0])
+    if len(tasks) == 1:
+        result = work(tasks[0])
+        if then:
+            then(result)
         return
     pending, turn = enumerate(tasks), threading.Condition()
     failures: list[BaseException] = []

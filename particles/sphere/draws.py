@@ -34,11 +34,23 @@ def stream(seed: int, name: str) -> np.uint64:
 
 def uniforms(key: np.uint64, count: int, columns: int) -> Floats:
     """Rows of numbers in (0, 1). Asking for more rows leaves the first ones as they were."""
-    words = key + np.arange(1, count * columns + 1, dtype=np.uint64) * _STEP
-    words = (words ^ (words >> np.uint64(30))) * _FIRST_MIX
-    words = (words ^ (words >> np.uint64(27))) * _SECOND_MIX
-    words ^= words >> np.uint64(31)
-    return np.asarray(((words >> np.uint64(12)) + 0.5) * 2.0**-52).reshape(count, columns)
+    values = np.empty((count, columns))
+    _draw_uniforms(np.uint64(key), values.reshape(-1))
+    return values
+
+
+@helper
+def _word(key: np.uint64, index: np.uint64) -> np.uint64:
+    word = key + index * _STEP
+    word = (word ^ (word >> np.uint64(30))) * _FIRST_MIX
+    word = (word ^ (word >> np.uint64(27))) * _SECOND_MIX
+    return word ^ (word >> np.uint64(31))
+
+
+@kernel
+def _draw_uniforms(key: np.uint64, values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = ((_word(key, np.uint64(i + 1)) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 def normal_table(key: np.uint64, degree: int, threads: int | None) -> Table:
@@ -74,10 +86,7 @@ def _draw_orders(
         for i in range(count):
             degree = np.uint32(unsigned(order) + i)
             triangle = unsigned(degree) * unsigned(np.uint32(degree + 1)) >> unsigned(1)
-            word = key + (triangle + unsigned(order + 1)) * _STEP
-            word = (word ^ (word >> unsigned(30))) * _FIRST_MIX
-            word = (word ^ (word >> unsigned(27))) * _SECOND_MIX
-            word ^= word >> unsigned(31)
+            word = _word(key, triangle + unsigned(order + 1))
             bits[0, i] = (word >> unsigned(40)) + unsigned(1)
             bits[1, i] = word & unsigned(0xFFFFFF)
         row = values[2 * starts[order] :]

@@ -50,8 +50,12 @@ def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
-    start = -raw.__array_interface__["data"][0] % 64
-    return np.ndarray(shape, dtype, raw, start)
+    return np.ndarray(shape, dtype, raw, _bytes_to_next_line(raw))
+
+
+@kernel
+def _bytes_to_next_line(raw: Array) -> int:
+    return -np.int64(raw.ctypes.data) % 64  # type: ignore[return-value]
 
 
 class Rings:
@@ -73,6 +77,7 @@ class Rings:
         # Past this order a block holds nothing that float32 could see, by the Airy decay of P̄.
         turning = (degree + 0.5) * self.sine[::BLOCK]
         self.last_order = turning + 7 * np.cbrt(turning) * self.cosine[::BLOCK] ** (2 / 3) + 8
+        self._first_starts = self._starts(0)
 
     @property
     def width(self) -> int:
@@ -85,12 +90,15 @@ class Rings:
         start = self.half - (self.count + 1) // 2
         return slice(start, start + self.count)
 
-    def workspace(self, order: int) -> tuple[Floats, Floats, Floats, Singles]:
-        """The start values at `order`, and scratch for the terms, a block's state and a tile."""
+    def _starts(self, order: int) -> Floats:
         bits = order * self.log_sine
         owed = np.maximum(np.ceil((-900 - bits) / SHRINK_BITS), 0)
         owed[self.sine == 0] = 0
-        starts = np.array([np.exp2(bits + SHRINK_BITS * owed), owed])
+        return np.array([np.exp2(bits + SHRINK_BITS * owed), owed])
+
+    def workspace(self, order: int) -> tuple[Floats, Floats, Floats, Singles]:
+        """The start values at `order`, and scratch for the terms, a block's state and a tile."""
+        starts = self._first_starts.copy() if order == 0 else self._starts(order)
         terms = np.empty((5, self.degree - order + 8))
         return starts, terms, aligned((4, BLOCK), np.float64), aligned((TILE, BLOCK), np.float32)
 

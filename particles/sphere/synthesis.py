@@ -10,7 +10,7 @@ import scipy.fft
 from particles.runtime.arrays import Array, Floats, Singles
 from particles.runtime.jit import kernel
 from particles.runtime.threads import run, spans
-from particles.sphere.interpolation import HALO, FineGrid
+from particles.sphere.interpolation import HALO, LARGEST_BY_MATRIX, FineGrid
 from particles.sphere.legendre import Rings, sum_orders
 from particles.sphere.sites import FreeSites, RingSites, Sites, ring_angles
 from particles.sphere.table import Table
@@ -160,28 +160,35 @@ def _add_anywhere(
             return
         weights = np.ascontiguousarray(channels.weigh(key[chosen]))
         values = field[chosen]
-        for part, fine, phases in groups:
+        for part, fine, band in groups:
             rows = fine.rows_between(some.start * np.pi / ZONES, some.stop * np.pi / ZONES)
-            band = _inverse_fft(phases[..., rows], fine.boost, fine.nlon)
-            fine.interpolate(band, rows.start, zones.angles[inside], weights[part], values)
+            fine.interpolate(*band(rows), zones.angles[inside], weights[part], values)
         field[chosen] = values
 
     # Neighbouring bands repeat a window's height of rows, so a band should be many times that.
-    height = max(1, 80 * ZONES // groups[0][1].nlat)
+    height = max(1, 100 * ZONES // groups[0][1].nlat)
     run(interpolate, spans(ZONES, height), threads, "Interpolating")
 
 
-def _on_fine_grid(table: Table, gains: Floats, threads: int | None) -> tuple[FineGrid, Array]:
-    """With its Fourier coefficients, as [order, channel, ring]."""
+def _on_fine_grid(
+    table: Table, gains: Floats, threads: int | None
+) -> tuple[FineGrid, Callable[[slice], tuple[Singles, int]]]:
+    """With a function that gives a band which holds some rows, and that band's first row."""
     fine, rings = _oversampled(gains.shape[1] - 1)
+    if rings.degree <= LARGEST_BY_MATRIX:
+        grid = fine.whole(sum_orders(table, gains, rings, slice(0, rings.degree + 1)), rings.inside)
+        return fine, lambda _: (grid, 0)
     phases = np.empty((rings.degree + 1, len(gains), fine.nlat + 2 * HALO), np.complex64)
 
     def legendre(orders: slice) -> None:
         sums = sum_orders(table, gains, rings, orders)[..., rings.inside]
         fine.refine(sums, orders.start, phases[orders])
 
+    def band(rows: slice) -> tuple[Singles, int]:
+        return fine.band(_inverse_fft(phases[..., rows], fine.boost, fine.nlon)), rows.start
+
     run(legendre, _order_spans(rings, len(gains)), threads, "Summing harmonics")
-    return fine, phases
+    return fine, band
 
 
 def _inverse_fft(phases: Array, factors: Singles, nlon: int) -> Singles:

@@ -49,7 +49,7 @@ class Zones:
 @kernel
 def _round_and_count(polar: Floats, azimuth: Floats, angles: Integers, counts: Integers) -> None:
     for site in range(len(polar)):
-        down = min(np.int64(polar[site] * (TURN / 2 / np.pi) + 0.5), TURN // 2 - 1)
+        down = int(min(polar[site] * (TURN / 2 / np.pi) + 0.5, TURN / 2 - 1))
         angles[site, 0] = down
         angles[site, 1] = np.int64(azimuth[site] * (TURN / 2 / np.pi) + (TURN + 0.5))  # it wraps
         counts[np.uint64(down) // np.uint64(_WIDTH)] += 1

@@ -15,6 +15,7 @@ from pathlib import Path
 import ducc0
 import numpy as np
 import trimesh
+from scipy.spatial import ConvexHull
 
 import particles
 from benchmarks.timing import PARTICLES, THREADS, Row, faster, race, time_and_memory
@@ -25,12 +26,12 @@ from particles.maps.scope import Scope
 from particles.sphere.grids import sites_of
 
 COUNT = 1000
-RECIPE = particles.Recipe.load("rock", seed=1, grid="icosphere:4")
+RECIPES = [particles.Recipe.load("rock", seed=1, grid=f"icosphere:{level}") for level in (3, 4)]
 
 
-def _loop(folder: Path, seeds: range) -> None:
+def _loop(grid: particles.Grid, folder: Path, seeds: range, hull: bool = False) -> None:
     """The preset `rock` by hand. The peer gets our map and channels, and skips the colours."""
-    grid, degree = RECIPE.grid, RECIPE.grid.nyquist_degree
+    degree = grid.nyquist_degree
     sites, (orders, degrees) = sites_of(grid), np.triu_indices(degree + 1)
     channels = Matern(np.linspace(0.72, 0.95), np.array(0.1), 2).channels(degree)
     scale = 0.08 * np.sqrt(4 * np.pi / (2 * degrees + 1) / np.where(orders, 2, 1))
@@ -52,36 +53,42 @@ def _loop(folder: Path, seeds: range) -> None:
             axes = mesh.principal_inertia_vectors
             extents = np.ptp(axes @ mesh.vertices.T, axis=1)
             numbers = [*mesh.center_mass, *mesh.principal_inertia_components, *axes.flat, *extents]
+            numbers += [mesh.volume / ConvexHull(mesh.vertices).volume] if hull else []
             csv.writer(manifest).writerow([seed, mesh.volume, mesh.area, *numbers])
 
 
-def _spread_loop(folder: Path, processes: int) -> None:
-    folder.mkdir()
-    if processes == 1:
-        return _loop(folder, range(COUNT))
-    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
+def _pooled_loop(grid: particles.Grid, folder: Path) -> None:
+    with ProcessPoolExecutor(THREADS, multiprocessing.get_context("fork")) as pool:
         list(
-            pool.map(partial(_loop, folder), [range(k, COUNT, processes) for k in range(processes)])
+            pool.map(
+                partial(_loop, grid, folder), [range(k, COUNT, THREADS) for k in range(THREADS)]
+            )
         )
 
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "library")
-        tidy = partial(shutil.rmtree, folder, ignore_errors=True)
-        ours = partial(particles.make_library, RECIPE, folder, count=COUNT, sidecar=False)
-        theirs = [partial(_spread_loop, folder, processes) for processes in (1, THREADS)]
-        alone, together, loop, pooled = race(
-            partial(ours, threads=1), ours, *theirs, rounds=5, tidy=tidy
-        )
-        work = f"{COUNT:,} STL grains at icosphere:4"
-        yield faster(work, together, "a loop of ducc0 and trimesh", loop, 3)
-        yield faster("The same, on one core", alone, "that loop", loop)
-        yield faster("The same, on all cores", together, "that loop in a process pool", pooled)
+
+        def tidy() -> None:
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir()
+
+        for recipe in RECIPES:
+            ours = partial(particles.make_library, recipe, folder, count=COUNT, sidecar=False)
+            loop = partial(_loop, recipe.grid, folder, range(COUNT))
+            jobs = partial(ours, threads=1), loop, partial(loop, hull=True)
+            alone, plain, with_hull = race(*jobs, rounds=2, warm=False, tidy=tidy)
+            work = f"{COUNT:,} STL grains at {recipe.grid}, on one core"
+            yield faster(work, alone, "a loop of ducc0 and trimesh", plain)
+            yield faster("The same", alone, "that loop, with convexity", with_hull)
+        jobs = ours, partial(_pooled_loop, recipe.grid, folder)
+        together, pooled = race(*jobs, rounds=2, warm=False, tidy=tidy)
+        yield faster("The same, on all cores", together, "the plain loop in a process pool", pooled)
         peaks = []
         for count in (COUNT, 10 * COUNT):
             tidy()
-            flags = ["--grid", RECIPE.grid, "--count", count, "--out-dir", folder]
+            flags = ["--grid", recipe.grid, "--count", count, "--out-dir", folder]
             peaks.append(time_and_memory([*PARTICLES, "batch", *flags])[1])
     work, ratio = f"Memory for {10 * COUNT:,} grains", peaks[1] / peaks[0]
     memory = f"{peaks[1]:.0f} MB", f"{COUNT:,} grains: {peaks[0]:.0f} MB"

@@ -217,3 +217,25 @@ def test_awkward_names_and_values_come_back(suffix, rock, tmp_path):
     if suffix == ".glb":
         raw = path.read_bytes()
         json.loads(raw[20 : 20 + struct.unpack("<I", raw[12:16])[0]], parse_constant=pytest.fail)
+
+
+def test_3mf_elements_read_alike_however_they_are_written(tmp_path):
+    vertices = """<vertex x="0" y="0" z="0"/> <!-- <vertex x="9" y="9" z="9"/> -->
+        <vertex z="0" x="1e0" y="-0.0" /><vertex x='0' y='2' z='0'/>
+        <vertex x="0" y="0" z="&#51;"></vertex>"""
+    triangles = """<triangle v1="0" v2="2" v3="1" pid="1" p1="3"/><triangle v3="3" v1="0" v2="1"/>
+        <![CDATA[<triangle v1="0" v2="1" v3="2"/>]]><triangle v1 = "1" v2="2" v3="3"/>
+        <triangle v1="0" v2="3" v3="2"/>"""
+
+    def loaded(old="", new=""):
+        mesh = f"<mesh><vertices>{vertices}</vertices><triangles>{triangles}</triangles></mesh>"
+        model = f'<model><resources><object id="1">{mesh}</object></resources>'
+        model += '<build><item objectid="1"/></build></model>'
+        with zipfile.ZipFile(tmp_path / "a.3mf", "w") as archive:
+            archive.writestr("3D/3dmodel.model", model.replace(old, new))
+        return load(tmp_path / "a.3mf")
+
+    assert (len(loaded().vertices), len(loaded().faces), loaded().volume) == (4, 4, 1)
+    for old, new in (("1e0", "1,5"), ('v3="1"', 'v3="1.5"'), (' y="-0.0"', ""), ("1e0", "")):
+        with pytest.raises(ParticlesError):
+            loaded(old, new)

@@ -32,6 +32,7 @@ def test_bad_lengths(text):
 
 @pytest.mark.parametrize("align", [False, True])
 @pytest.mark.parametrize("name", ["rock", "ash", "paper-a"])
+@pytest.mark.filterwarnings("ignore:this body is nearly a sphere")
 def test_flat_base_is_closed_and_stands(name, align, tmp_path):
     mesh = Recipe.load(
         name, seed=2, grid="icosphere:5", size="2in", flat_base=True, align=align
