@@ -69,7 +69,7 @@ def _element(text: Array, at: int, kind: int, values: Floats, row: int) -> int:
             at += 1
         if text[at] != _EQUALS or text[at + 1] != _QUOTE:
             return -1
-        column = np.int64(text[at - 1]) - (_X if kind == VERTEX else _ONE)
+        column = int(text[at - 1]) - (_X if kind == VERTEX else _ONE)
         wanted = 0 <= column < 3 and at - name == 1 + kind and (kind == VERTEX or text[name] == _V)
         start = at = at + 2
         while text[at] != _QUOTE:

@@ -233,7 +233,7 @@ def test_3mf_elements_read_alike_however_they_are_written(tmp_path):
         model += '<build><item objectid="1"/></build></model>'
         with zipfile.ZipFile(tmp_path / "a.3mf", "w") as archive:
             archive.writestr("3D/3dmodel.model", model.replace(old, new))
-        return load(tmp_path / "a.3mf")
+        return particles.load(tmp_path / "a.3mf")
 
     assert (len(loaded().vertices), len(loaded().faces), loaded().volume) == (4, 4, 1)
     for old, new in (("1e0", "1,5"), ('v3="1"', 'v3="1.5"'), (' y="-0.0"', ""), ("1e0", "")):
