@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from particles.mesh.mass import MassProperties
-from particles.mesh.triangles import Point, along, cross, dot, minus, normal, point, triangle
+from particles.mesh.triangles import Point, along, cross, dot, minus, normal, point, times, triangle
 from particles.runtime.arrays import Floats, Integers, Singles, frozen
 from particles.runtime.jit import borrowing_kernel, helper, kernel
 from particles.runtime.simd import LANES, WIDE, clamp, fill, fma, fold, load, total
@@ -132,7 +132,7 @@ def _pool_faces(
         small = longest < scale * scale
         count = 1 if small else int((3 * area * cells + 2 * np.sqrt(longest)) * cells)
         share = 1.0 if small else 1 / count
-        vector = along((0.0, 0.0, 0.0), up, 0.5 * share)
+        vector = times(up, 0.5 * share)
         for k in range(count if area else 0):
             reach, turn = np.sqrt((k + 4 / 9) * share), 0.5 + k * 0.618033988749895
             at = along(along(a, ab, reach), bc, reach * (turn - int(turn)))
@@ -155,7 +155,7 @@ def _pool_patches(
     """There must be room for them all."""
     used = 0
     for p in range(len(areas)):
-        vector = along((0.0, 0.0, 0.0), point(normals, p), areas[p])
+        vector = times(point(normals, p), areas[p])
         used = _add(slots, keys, sums, used, 1 / width, point(points, p), vector, areas[p])
     return used
 
@@ -239,7 +239,7 @@ def _bend(
     for place in range(len(places)):
         here, up = point(places, place), point(ups, place)
         east = cross(up, (1.0, 0.0, 0.0) if abs(up[0]) < 0.7 else (0.0, 1.0, 0.0))
-        east = along((0.0, 0.0, 0.0), east, 1 / np.sqrt(dot(east, east)))
+        east = times(east, 1 / np.sqrt(dot(east, east)))
         north, home = cross(up, east), _bin(binning, here[0], here[1])
         # Weighted sums of the offsets (x, y), the normals' tilts (u, v), and their products.
         w = x = y = u = v = xx = xy = yy = ux = uy = vx = vy = fill(0.0, _VECTORS)

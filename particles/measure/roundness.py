@@ -4,7 +4,7 @@ import numpy as np
 
 from particles.measure.curvature import Curvature, Patches
 from particles.mesh.mass import MassProperties
-from particles.mesh.triangles import Point, along, dot, minus, point
+from particles.mesh.triangles import Point, along, dot, minus, point, times
 from particles.runtime.arrays import Floats, Integers
 from particles.runtime.jit import helper, kernel
 
@@ -57,7 +57,7 @@ def _depth(coordinates: Floats, normals: Floats, at: Point) -> tuple[float, Poin
     away = minus(at, (coordinates[0, nearest], coordinates[1, nearest], coordinates[2, nearest]))
     depth = np.sqrt(dot(away, away)) + 1e-12
     depth = depth if dot(away, point(normals, nearest)) < 0 else -depth
-    return depth, along((0.0, 0.0, 0.0), away, 1 / depth)
+    return depth, times(away, 1 / depth)
 
 
 @kernel
@@ -75,7 +75,7 @@ def _largest_ball(points: Floats, normals: Floats, coordinates: Floats) -> float
     step, heading = 0.15 * abs(best), away
     for _ in range(_CLIMBS):
         # The mean of the last few ways runs along a ridge, where each alone would cross it.
-        heading = along(along((0.0, 0.0, 0.0), heading, 0.5), away, 0.5)
+        heading = along(times(heading, 0.5), away, 0.5)
         centre, step = along(centre, heading, step), 0.92 * step
         depth, away = _depth(coordinates, normals, centre)
         best = max(best, depth)

@@ -37,6 +37,11 @@ def dot(a: Point, b: Point) -> float:
 
 
 @helper
+def times(a: Point, factor: float) -> Point:
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@helper
 def along(start: Point, edge: Point, share: float) -> Point:
     return start[0] + share * edge[0], start[1] + share * edge[1], start[2] + share * edge[2]
 

@@ -5,7 +5,9 @@ from itertools import chain, product
 
 import numpy as np
 
+from particles.mesh.triangles import Point
 from particles.runtime.arrays import Floats, Integers
+from particles.runtime.jit import helper
 
 CONTAINERS = ("periodic", "box", "cylinder")
 PERIODIC, BOX, CYLINDER = range(3)
@@ -80,3 +82,25 @@ class Container:
             np.einsum("pi,pi->p", apart, apart) < (reaches[first] + reaches[second]) ** 2
         )
         return Pairs(first[kept], second[kept], shift[kept])
+
+
+@helper
+def beyond_walls(kind: int, cell: Floats, p: Point, inset: float) -> Point:
+    """The way to the point from the container, less an inset on all sides. It is zero inside."""
+    x, y, z = p[0] - cell[0] / 2, p[1] - cell[1] / 2, p[2] - cell[2] / 2
+    a, b, c = (
+        max(cell[0] / 2 - inset, 0.0),
+        max(cell[1] / 2 - inset, 0.0),
+        max(cell[2] / 2 - inset, 0.0),
+    )
+    if kind == CYLINDER:
+        share = max(1 - a / (np.sqrt(x * x + y * y) + 1e-30), 0.0)
+        return x * share, y * share, z - min(max(z, -c), c)
+    return x - min(max(x, -a), a), y - min(max(y, -b), b), z - min(max(z, -c), c)
+
+
+@helper
+def near_walls(kind: int, cell: Floats, p: Point, distance: float) -> bool:
+    x, y, z = abs(p[0] - cell[0] / 2), abs(p[1] - cell[1] / 2), abs(p[2] - cell[2] / 2)
+    x = np.sqrt(x * x + y * y) if kind == CYLINDER else x
+    return bool(max(x - cell[0] / 2, y - cell[1] / 2, z - cell[2] / 2) > -distance)

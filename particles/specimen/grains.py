@@ -1,7 +1,9 @@
 """The grains to pack: made from a recipe, or loaded from a library."""
 
 import csv
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ from particles.mesh.lengths import MILLIMETRES
 from particles.mesh.mass import mass_properties
 from particles.mesh.tidy import tidy
 from particles.runtime.arrays import Floats
+from particles.runtime.processes import spread
 from particles.runtime.threads import report, watching
 
 MAX_VERTICES = 30_000_000
@@ -55,25 +58,37 @@ def check_vertices(count: int, each: int) -> None:
         )
 
 
-def made(job: Job, count: int) -> Grains:
+def made(job: Job, count: int, processes: int) -> Grains:
     check_vertices(count, min(len(job.recipe.grid), job.recipe.faces or MAX_VERTICES))
-    meshes, rows = [], []
-    with collected_warnings() as messages:
-        for index in range(count):
-            with watching(None):
-                mesh, recipe, scale = job.grain(index)
-            ranged = {name: getattr(recipe.model, name) for name in job.ranges}
-            meshes.append(mesh)
-            rows.append({"seed": recipe.seed, "size": _size(mesh), "scale": scale, **ranged})
-            report("Making grains", index + 1, count)
-    for message in list(dict.fromkeys(messages))[:3]:
+    meshes, rows, messages = list[Mesh](), [], dict[str, None]()
+    with closing(spread(partial(_some, job), iter(range(count)), count, processes)) as grains:
+        for mesh, row, warnings in grains:
+            # Those from other processes each bring a copy of their grid's faces.
+            alike = meshes and np.array_equal(mesh.faces, meshes[-1].faces)
+            meshes.append(replace(mesh, faces=meshes[-1].faces) if alike else mesh)
+            rows.append(row)
+            messages |= dict.fromkeys(warnings)
+            report("Making grains", len(meshes), count)
+    for message in list(messages)[:3]:
         warn(message)
-    shared = replace(recipe, model=job.recipe.model, seed=None).to_toml()
+    unsized = {"size": None, "unit": "mm"} if job.size else {}
+    shared = replace(job.recipe, seed=None, **unsized).to_toml()  # type: ignore[arg-type]
     moved = job.recipe.align or job.recipe.flat_base
     centres = [_centre(mesh, "a grain") if moved else np.zeros(3) for mesh in meshes]
     return Grains(
         meshes, rows, np.array(centres), shared, job.size if isinstance(job.size, Grading) else None
     )
+
+
+def _some(job: Job, indices: list[int]) -> list[tuple[Mesh, dict[str, Any], list[str]]]:
+    grains = []
+    for index in indices:
+        with collected_warnings() as warnings, watching(None):
+            mesh, recipe, scale = job.grain(index)
+        ranged = {name: getattr(recipe.model, name) for name in job.ranges}
+        row = {"seed": recipe.seed, "size": _size(mesh), "scale": scale, **ranged}
+        grains.append((mesh, row, warnings))
+    return grains
 
 
 def loaded(folder: Path, count: int | None) -> Grains:

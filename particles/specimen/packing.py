@@ -93,7 +93,7 @@ def pack(
         job, sheet = planned(_recipe(source, grid, seed), ranges, size, grading, grading_column)
         if isinstance(gap, str) and not (job.size or job.recipe.size):
             raise ParticlesError("a gap with a unit needs grains with a size; give --size")
-        seed, chosen = checked_seed(job.recipe.seed), grains.made(job, count)
+        seed, chosen = checked_seed(job.recipe.seed), grains.made(job, count, threads)
     length /= MILLIMETRES[chosen.meshes[0].unit or "mm"] if isinstance(gap, str) else 1
     balls = None if spheres is None else clumps.fitted(chosen.meshes, spheres, threads)
     return replace(_packed(chosen, shape, wanted, length, balls, seed, threads), grading=sheet)
@@ -137,12 +137,12 @@ def _packed(
     settling = Settling(
         shapes, np.column_stack([radii / unit, reaches]), target.scaled(1 / unit), seed, threads
     )
-    settling.settle(least)
+    near = gap / unit + 2 * NEAR
+    distances = settling.settle(least, near)
 
-    space, near = settling.container.scaled(unit), gap / unit + 2 * NEAR
+    space = settling.container.scaled(unit)
     if (fraction := volumes.sum() / space.volume) < wanted * (1 - 1e-9):
         warn(f"these grains jam before {wanted:g}; the densest clean packing has {fraction:.3f}")
-    distances = settling.clearances(settling.pairs(near / 2), 0, near)
     return Specimen(
         grains=tuple(chosen.meshes),
         positions=frozen(

@@ -3,7 +3,7 @@
 1. Balls of about the grains' sizes are pushed apart, so that no grain starts inside another.
 2. The grains take their places in a wider container, which shrinks to its size while their overlaps
    are minimised.
-3. Vertices miss edges that cross. So an exact test follows, each pair that fails it gets some
+3. Edges join the vertices in that energy. An exact test follows, each pair that fails it gets some
    slack, and the minimising goes on. If it jams, the container grows.
 """
 
@@ -15,10 +15,11 @@ from scipy.spatial.transform import Rotation
 from particles.errors import ParticlesError
 from particles.runtime.arrays import Array, Floats
 from particles.runtime.threads import report
-from particles.specimen.clearance import clearances
+from particles.specimen.balls import ball_overlaps
+from particles.specimen.clearance import Clearances
 from particles.specimen.container import CYLINDER, PERIODIC, Container, Pairs
 from particles.specimen.descent import descend
-from particles.specimen.overlap import Overlaps, ball_overlaps
+from particles.specimen.overlap import Overlaps
 from particles.specimen.shapes import VERTEX, VERTICES, Shapes
 from particles.sphere.draws import stream, uniforms
 
@@ -27,7 +28,7 @@ MARGIN = 0.005
 _SLACK = 0.06  # of an edge's length, for a pair whose edges cross
 _SHRINK = 1.05  # of the container, in one step
 _COARSE_POINTS, _BALL_FRACTION = 120, 0.55
-_DEEP = 0.08  # of the largest radius
+_DEEP = 0.1  # of a radius
 _PATIENCE, _MOST_ROUNDS = 3, 600
 
 
@@ -48,7 +49,8 @@ class Settling:
         self._leash = np.repeat(np.c_[self._inner, self._inner / sizes[:, 1]] / 2, 3, axis=1)
         self._edge = float(np.sqrt(14.5 / shapes.layout[:, VERTICES].mean()))  # over the radius
 
-    def settle(self, gap: float) -> None:
+    def settle(self, gap: float, near: float) -> Floats:
+        """Returns the distances between neighbours, clipped at `near`."""
         # Long or flat grains start far apart, and are watched at more of their vertices, or they
         # would be threaded through each other.
         balls = np.maximum(self._radii, self.sizes[:, 1] - self._inner)
@@ -64,23 +66,24 @@ class Settling:
                 break
             self._resize(1 / _SHRINK)
         report("Packing", 1, 1)
-        self._clean(gap)
+        self._relax(1, skin=0.2, steps=30, tolerance=6 * MARGIN)
+        return self._clean(gap, near)
 
     def _eases(self, stride: int) -> bool:
         """Relax until no overlap is deep. False if many stay so, and the grains have jammed."""
-        for attempt in range(8):
-            overlaps = self._relax(stride, skin=0.3, steps=14, tolerance=0.03)[1]
-            if attempt and overlaps.deepest < _DEEP * self._radii.max():
+        last = np.inf
+        for attempt in range(_MOST_ROUNDS):
+            _, overlaps, energy = self._relax(stride, skin=0.3, steps=14, tolerance=0.03)
+            if attempt and overlaps.deepest < _DEEP:
                 return True
+            if attempt >= 2 * _PATIENCE and energy > 0.9 * last:
+                break
+            last = energy
         return bool(np.sum(overlaps.depths > _DEEP * self._radii.max()) < 0.02 * len(self._radii))
 
-    def pairs(self, margin: Floats | float) -> Pairs:
+    def _pairs(self, margin: Floats | float) -> Pairs:
         self.positions = self.container.wrapped(self.positions)
         return self.container.pairs(self.positions, self.sizes[:, 1] + margin)
-
-    def clearances(self, pairs: Pairs, lowest: float, highest: float) -> Floats:
-        placed = self.positions, self.turns
-        return clearances(self.shapes, *placed, pairs, (lowest, highest), self._threads)
 
     def _resize(self, factor: float) -> None:
         self.container, self.positions = self.container.scaled(factor), self.positions * factor
@@ -106,7 +109,7 @@ class Settling:
         self, stride: int, skin: float, steps: int, tolerance: float
     ) -> tuple[Pairs, Overlaps, float]:
         """The tolerance is on the deepest overlap, and like the skin is a share of a radius."""
-        pairs = self.pairs(skin / 2 * self._radii)
+        pairs = self._pairs(skin / 2 * self._radii)
         slack = np.array([self._slack.get(key, 0.0) for key in self._keys(pairs)])
         placed = self.positions, self.turns
         overlaps = Overlaps(
@@ -121,7 +124,6 @@ class Settling:
             stride,
             self._threads,
         )
-        deepest = tolerance * self._radii.min()
         self.positions, self.turns, energy = descend(
             overlaps,
             *placed,
@@ -129,47 +131,47 @@ class Settling:
             self._leash,
             lambda: overlaps.stiffness,
             steps,
-            lambda: overlaps.deepest < deepest,
+            lambda: overlaps.deepest < tolerance,
         )
         return pairs, overlaps, energy
 
     def _keys(self, pairs: Pairs) -> list[int]:
         return list((pairs.first * len(self._radii) + pairs.second).tolist())
 
-    def _clean(self, gap: float) -> None:
-        best, stalled, stuck, worst = np.inf, 0, 0, 1
-        last: tuple[Floats, list[int]] | None = None
+    def _clean(self, gap: float, near: float) -> Floats:
+        best, stalled, stuck, worst, failures = np.inf, 0, 0, 1, 0
+        safe = gap + MARGIN * self._radii.min()
+        clearances = Clearances(self.shapes, self.sizes[:, 1], safe, near, self._threads)
         for _ in range(_MOST_ROUNDS):
-            pairs, overlaps, energy = self._relax(1, skin=0.12, steps=40, tolerance=2 * MARGIN)
-            if overlaps.deepest > 8 * MARGIN * self._radii.min():
-                stalled = 0 if energy < 0.75 * best else stalled + 1
+            pairs, overlaps, energy = self._relax(0, skin=0.14, steps=60, tolerance=1.2 * MARGIN)
+            if overlaps.deepest > 3 * MARGIN:
+                stalled = 0 if energy < 0.85 * best else stalled + 1
                 best = min(best, energy)
                 if stalled >= _PATIENCE:
                     self._unjam(pairs, overlaps.depths)
                     best, stalled = np.inf, _PATIENCE - 2
                 continue
-            failing, outside = self._failing(pairs, gap, last), self._at_walls(gap / 2)
+            pairs = self._pairs(near / 2)
+            distances = clearances(self.positions, self.turns, pairs)
+            failing, outside = distances < gap, self._at_walls(gap / 2)
             if not failing.any() and not outside.any():
-                if not self._failing(self.pairs(0), gap, None).any():
-                    return report("Clearing overlaps", 1, 1)
-                last = None
-                continue
+                report("Clearing overlaps", 1, 1)
+                return distances
             keys = np.compress(failing, self._keys(pairs)).tolist()
-            stuck = stuck + 1 if last and len(keys) > 0.9 * len(last[1]) > 0 else 0
+            stuck = stuck + 1 if len(keys) > 0.9 * failures > 0 else 0
             if stuck >= _PATIENCE:
                 self._unthread(pairs, failing)
             if stuck >= 3 * _PATIENCE:
                 self._resize(1.01)
-            last, worst = (self.turns, keys), max(worst, len(keys))
+            failures, worst = len(keys), max(worst, len(keys))
             self._wall_slack[outside] += 2 * MARGIN * self._radii.min()
             report(
                 "Clearing overlaps", int(90 * (1 - np.log1p(failing.sum()) / np.log1p(worst))), 100
             )
-            smaller = np.minimum(self._radii[pairs.first], self._radii[pairs.second])
-            room = np.clip(-overlaps.depths, 0, 0.12 * smaller)
-            more = (room + _SLACK * self._edge * smaller + 2 * MARGIN * self._radii.min())[failing]
-            for key, extra, most in zip(keys, more, 0.3 * smaller[failing], strict=True):
-                self._slack[key] = min(1.15 * self._slack.get(key, 0.0) + extra, most)
+            smaller = np.minimum(self._radii[pairs.first], self._radii[pairs.second])[failing]
+            more = _SLACK * self._edge * smaller + 2 * MARGIN * self._radii.min()
+            for key, extra, most in zip(keys, more, 0.3 * smaller, strict=True):
+                self._slack[key] = min(1.5 * self._slack.get(key, 0.0) + extra, most)
             best, stalled = np.inf, 0
         raise ParticlesError("the grains could not be parted; try a lower fraction")
 
@@ -192,20 +194,6 @@ class Settling:
         ]
         np.subtract.at(self.positions, i, apart)
         np.add.at(self.positions, j, apart)
-
-    def _failing(self, pairs: Pairs, gap: float, last: tuple[Floats, list[int]] | None) -> Array:
-        """Which pairs are nearer than the gap. Given the turns and the failures of the last test,
-        pairs that passed it and have hardly moved are left to the final one."""
-        tested = np.ones(len(pairs.first), bool)
-        if last is not None:
-            moved = np.abs(self.turns - last[0]).max(axis=(1, 2)) > 2 * MARGIN
-            tested = moved[pairs.first] | moved[pairs.second] | np.isin(self._keys(pairs), last[1])
-        some, failing = (
-            Pairs(pairs.first[tested], pairs.second[tested], pairs.shift[tested]),
-            np.zeros_like(tested),
-        )
-        failing[tested] = self.clearances(some, gap, gap * (1 + 1e-9)) < gap
-        return failing
 
     def _at_walls(self, distance: float) -> Array:
         """Which grains come nearer to a wall than the distance."""

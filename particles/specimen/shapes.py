@@ -8,13 +8,15 @@ import numpy as np
 from particles.mesh.normals import vertex_normals
 from particles.mesh.topology import Edges
 from particles.mesh.tree import morton_order
-from particles.mesh.triangles import Point, along, cross, dot, minus, normal
+from particles.mesh.triangles import Point, along, cross, dot, minus, normal, point, times
 from particles.runtime.arrays import Floats, Integers, Singles
 from particles.runtime.jit import borrowing_kernel, helper
 from particles.runtime.threads import run
 
+Frame = tuple[Point, Point, Point]
+"""The rows of a rotation."""
 LEAF = 2  # faces
-VERTEX, VERTICES, FACE, FACES, NODE, LEAVES = range(6)
+VERTEX, VERTICES, FACE, FACES, NODE, LEAVES, STAR = range(7)
 _ROUNDING = 1e-5  # more than that of float32, for a grain of about unit size
 _SIDE = 10  # of each face of the cube map
 
@@ -23,13 +25,17 @@ class Shapes(NamedTuple):
     """Each grain is star-shaped about its origin. Those from one grid share their faces."""
 
     layout: Integers
-    """For each grain, where its vertices, faces and nodes start, and how many it has."""
+    """For each grain, where its vertices, faces, nodes and stars start, and how many it has."""
     vertices: Singles
     padded: Singles
     """The vertices moved out along their rays, to make room for the gap."""
     faces: Integers
     neighbours: Integers
     """For each face, the one across the side that lies opposite each corner."""
+    stars: Integers
+    """For each vertex, where its spokes start."""
+    spokes: Integers
+    """The vertices at the other ends of its edges."""
     cube: Integers
     """For each grain, the face that lies in the middle of each cell of a cube map."""
     balls: Singles
@@ -42,19 +48,21 @@ def shapes_of(
     grains: Sequence[tuple[Floats, Integers]], padding: Sequence[Floats], threads: int | None
 ) -> Shapes:
     """`padding` has, for each grain, how far to move its surface out at each vertex."""
-    layout, faces, neighbours = np.zeros((len(grains), 6), np.int64), list[Integers](), []
+    layout = np.zeros((len(grains), 7), np.int64)
+    faces, neighbours, stars, spokes = (list[Integers]() for _ in range(4))
+    start = star = next_start = next_star = 0
     for grain, (points, own) in enumerate(grains):
         if not grain or not np.array_equal(own, grains[grain - 1][1]):
-            start = sum(map(len, faces))
+            start, star = next_start, next_star
+            next_start, next_star = start + len(own), star + len(points) + 1
             faces.append(own[morton_order(points, own)])
             neighbours.append(np.roll(Edges.of(faces[-1], len(points)).twin // 3, -1, axis=1))
-        layout[grain, 1:] = (
-            len(points),
-            start,
-            len(own),
-            0,
-            1 << ((len(own) - 1) // LEAF).bit_length(),
-        )
+            stars.append(
+                3 * start + np.r_[0, np.cumsum(np.bincount(own.ravel(), None, len(points)))]
+            )
+            spokes.append(np.roll(own, -1, axis=1).ravel()[np.argsort(own.ravel(), kind="stable")])
+        leaves = 1 << ((len(own) - 1) // LEAF).bit_length()
+        layout[grain, 1:] = len(points), start, len(own), 0, leaves, star
     layout[1:, VERTEX], layout[1:, NODE] = (
         np.cumsum(layout[:-1, VERTICES]),
         2 * np.cumsum(layout[:-1, LEAVES]),
@@ -66,6 +74,8 @@ def shapes_of(
         padded,
         np.concatenate(faces).astype(np.int32),
         np.concatenate(neighbours).astype(np.int32),
+        np.concatenate(stars),
+        np.concatenate(spokes).astype(np.int32),
         np.zeros((len(grains), 6 * _SIDE**2), np.int32),
         np.full((2 * layout[:, LEAVES].sum(), 4), -1, np.float32),
         np.zeros((2 * layout[:, LEAVES].sum(), 4), np.float32),
@@ -86,36 +96,46 @@ def shapes_of(
 
 @helper
 def vertex(points: Singles, at: int) -> Point:
-    return np.float64(points[at, 0]), np.float64(points[at, 1]), np.float64(points[at, 2])
+    row = np.uint64(at)
+    return np.float64(points[row, 0]), np.float64(points[row, 1]), np.float64(points[row, 2])
 
 
 @helper
 def corners(shapes: Shapes, points: Singles, grain: int, face: int) -> tuple[Point, Point, Point]:
-    first, row, faces = (
-        shapes.layout[grain, VERTEX],
-        shapes.layout[grain, FACE] + face,
-        shapes.faces,
-    )
+    first, faces = shapes.layout[np.uint64(grain), VERTEX], shapes.faces
+    row = np.uint64(shapes.layout[np.uint64(grain), FACE] + face)
     a, b, c = first + faces[row, 0], first + faces[row, 1], first + faces[row, 2]
     return vertex(points, a), vertex(points, b), vertex(points, c)
 
 
 @helper
-def turned(turns: Floats, grain: int, p: Point) -> Point:
-    return (
-        turns[grain, 0, 0] * p[0] + turns[grain, 0, 1] * p[1] + turns[grain, 0, 2] * p[2],
-        turns[grain, 1, 0] * p[0] + turns[grain, 1, 1] * p[1] + turns[grain, 1, 2] * p[2],
-        turns[grain, 2, 0] * p[0] + turns[grain, 2, 1] * p[1] + turns[grain, 2, 2] * p[2],
-    )
+def frame(turns: Floats, grain: int) -> Frame:
+    return point(turns[grain], 0), point(turns[grain], 1), point(turns[grain], 2)
 
 
 @helper
-def turned_back(turns: Floats, grain: int, p: Point) -> Point:
-    return (
-        turns[grain, 0, 0] * p[0] + turns[grain, 1, 0] * p[1] + turns[grain, 2, 0] * p[2],
-        turns[grain, 0, 1] * p[0] + turns[grain, 1, 1] * p[1] + turns[grain, 2, 1] * p[2],
-        turns[grain, 0, 2] * p[0] + turns[grain, 1, 2] * p[1] + turns[grain, 2, 2] * p[2],
+def turned(turn: Frame, p: Point) -> Point:
+    return dot(turn[0], p), dot(turn[1], p), dot(turn[2], p)
+
+
+@helper
+def turned_back(turn: Frame, p: Point) -> Point:
+    return along(along(times(turn[0], p[0]), turn[1], p[1]), turn[2], p[2])
+
+
+@helper
+def seen_from(
+    positions: Floats, turns: Floats, host: int, shift: Point, guest: int
+) -> tuple[Frame, Point]:
+    """The guest's turn and origin in the frame of the host, once the host is moved by `shift`."""
+    own, other = frame(turns, host), frame(turns, guest)
+    turn = (
+        turned_back(other, (own[0][0], own[1][0], own[2][0])),
+        turned_back(other, (own[0][1], own[1][1], own[2][1])),
+        turned_back(other, (own[0][2], own[1][2], own[2][2])),
     )
+    offset = minus(minus(point(positions, guest), point(positions, host)), shift)
+    return turn, turned_back(own, offset)
 
 
 @helper
@@ -167,8 +187,8 @@ def _index_grain(shapes: Shapes, grain: int) -> None:
             up = along(up, normal(triangle), 1.0)
             for corner in triangle:
                 total = along(total, corner, 1.0)
-        middle = along((0.0, 0.0, 0.0), total, 1 / max(3 * len(faces), 1))
-        up = along((0.0, 0.0, 0.0), up, 1 / (np.sqrt(dot(up, up)) + 1e-30))
+        middle = times(total, 1 / max(3 * len(faces), 1))
+        up = times(up, 1 / (np.sqrt(dot(up, up)) + 1e-30))
         squared = height = 0.0
         for face in faces:
             for corner in corners(shapes, shapes.vertices, grain, face):

@@ -11,6 +11,8 @@ from scipy.spatial import ConvexHull
 
 import particles
 from benchmarks.timing import PARTICLES, THREADS, Row, faster, race, time_and_memory, within
+from particles.batch.plan import planned
+from particles.specimen.grains import made
 
 COUNT, FRACTION = 1000, 0.62
 
@@ -51,14 +53,20 @@ def _settling_time(model: mujoco.MjModel) -> float:
 
 
 def rows() -> Iterator[Row]:
-    specimen = particles.pack("gravel", count=COUNT, fraction=FRACTION, seed=1)
-    (ours,) = race(
-        lambda: particles.pack("gravel", count=COUNT, fraction=FRACTION, seed=1),
-        rounds=1,
+    recipe = particles.Recipe.load("gravel", seed=1, grid="icosphere:3")
+    specimen = particles.pack(recipe, count=COUNT, fraction=FRACTION)
+    whole, making = race(
+        lambda: particles.pack(recipe, count=COUNT, fraction=FRACTION),
+        lambda: made(planned(recipe, None, None, None, None)[0], COUNT, THREADS),
+        rounds=2,
         warm=False,
     )
-    peer = _settling_time(_heap(specimen.grains, specimen.cell[0]))
-    yield faster("Making and packing 1,000 `gravel` to 0.62", ours, "MuJoCo, settling", peer, 3)
+    start = time.perf_counter()
+    model = _heap(specimen.grains, specimen.cell[0])
+    building, settling = time.perf_counter() - start, _settling_time(model)
+    work = f"Packing {COUNT:,} `gravel` grains to {FRACTION}, from their meshes"
+    yield faster(work, whole - making, "MuJoCo, building and settling", building + settling)
+    yield faster("The same, with making them", whole, "MuJoCo, settling alone", settling)
     command = [*PARTICLES, "pack", "gravel", "--seed", 1, "--fraction", FRACTION]
     with tempfile.TemporaryDirectory() as folder:
         few, many = (

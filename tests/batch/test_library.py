@@ -155,7 +155,7 @@ def test_bad_request_makes_no_folder(flags, cause, cli):
 
 
 def test_workers_that_start_afresh_take_a_lambda(tmp_path, monkeypatch):
-    monkeypatch.setattr("particles.batch.workers._START_UP_SECONDS", 0)
+    monkeypatch.setattr("particles.runtime.processes._START_UP_SECONDS", 0)
     monkeypatch.setattr("threading.active_count", lambda: 2)
     recipe = Recipe(
         particles.Model(dimension=lambda xyz: 2.3 + 0.1 * xyz[:, 0]), seed=1, grid="icosphere:1"

@@ -44,7 +44,7 @@ def dense():
 def test_a_periodic_cell_is_dense_and_clean(dense):
     volume = sum(grain.volume for grain in dense.grains)
     assert volume / np.prod(dense.cell) == pytest.approx(0.62) == dense.fraction
-    assert exact_gap(dense, 1e-3) == pytest.approx(dense.smallest_gap, abs=5e-6)
+    assert exact_gap(dense, 0.01) == pytest.approx(dense.smallest_gap, abs=5e-6)
     assert dense.smallest_gap > 5e-6 and 6 < dense.neighbours < 12
 
 
