@@ -7,7 +7,7 @@ import numpy as np
 
 from particles.errors import ParticlesError, shown
 from particles.runtime.arrays import Array, Floats, Integers
-from particles.runtime.jit import helper, kernel
+from particles.runtime.jit import borrowing_kernel, helper, kernel
 
 NUMBERS, OTHER = -1, -2
 """The kinds of a line that starts with a number, and with a word that is no keyword."""
@@ -168,7 +168,7 @@ def _skip_spaces(text: Array, at: int) -> int:
     return at
 
 
-@kernel
+@borrowing_kernel
 def _scan(
     text: Array, size: int, keywords: Array, table: Integers, values: Floats
 ) -> tuple[int, int]:

@@ -58,16 +58,25 @@ class Settling:
         stride = max(1, int(self.shapes.layout[:, VERTICES].min() / needed)) | 1
         crowding = 4 / 3 * np.pi * np.sum(balls**3) / self.container.volume / _BALL_FRACTION
         stages = max(1, int(np.ceil(np.log(crowding) / 3 / np.log(_SHRINK))))
+        target, best = self.container, None
         self._resize(_SHRINK**stages)
         self._spread_balls(balls)
-        for stage in range(stages + 1):
-            report("Packing", stage, stages + 1)
-            if not self._eases(stride) or stage == stages:
-                break
-            self._resize(1 / _SHRINK)
+        while True:
+            width = self.container.cell[0]
+            left = width / target.cell[0]
+            report("Packing", stages - round(np.log(left) / np.log(_SHRINK)), stages + 1)
+            there = left < 1 + 1e-9
+            if not self._eases(stride) or there:
+                # Vertices alone may stall where edges would not, so only a clean packing can tell.
+                distances = self._clean(gap, near)
+                if best is None or self.container.volume < best[0].volume:
+                    best = self.container, self.positions.copy(), self.turns, distances
+                if there or self.container.cell[0] > 1.01 * width:
+                    break
+            self._resize(max(1 / _SHRINK, target.cell[0] / self.container.cell[0]))
         report("Packing", 1, 1)
-        self._relax(1, skin=0.2, steps=30, tolerance=6 * MARGIN)
-        return self._clean(gap, near)
+        self.container, self.positions, self.turns, distances = best
+        return distances
 
     def _eases(self, stride: int) -> bool:
         """Relax until no overlap is deep. False if many stay so, and the grains have jammed."""
@@ -139,6 +148,8 @@ class Settling:
         return list((pairs.first * len(self._radii) + pairs.second).tolist())
 
     def _clean(self, gap: float, near: float) -> Floats:
+        self._relax(1, skin=0.2, steps=30, tolerance=6 * MARGIN)
+        self._slack.clear()
         best, stalled, stuck, worst, failures = np.inf, 0, 0, 1, 0
         safe = gap + MARGIN * self._radii.min()
         clearances = Clearances(self.shapes, self.sizes[:, 1], safe, near, self._threads)
