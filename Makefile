@@ -1,6 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 WEB := tests/consumers/web
+# Python compiles the few modules that are used in far less time than pip compiles them all.
+INSTALL := install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+# Each worker has a core, and BLAS's idle threads would spin on the others.
+ONE_BLAS_THREAD := OPENBLAS_NUM_THREADS=1
 
 .PHONY: demo test lint benchmark tools blender test-in-blender
 
@@ -9,7 +14,7 @@ demo: .venv/installed
 	$(BIN)/particles generate gravel --seed 7 -o out/rock.ply -o out/rock.stl
 
 test: .venv/installed-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(ONE_BLAS_THREAD) $(BIN)/pytest --numprocesses auto --dist worksteal --maxprocesses 4
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check
@@ -21,8 +26,7 @@ benchmark: .venv/installed-benchmark tools
 	$(BIN)/python scripts/benchmark.py
 
 # The outside tools that come from PyPI and npm. .ci/run lists those that come from Debian.
-tools: .venv/installed-cluster .venv/installed-explore .venv/installed-solid \
-	.venv/installed-consumers blender $(WEB)/node_modules
+tools: .venv/installed-cluster+consumers+explore+solid blender $(WEB)/node_modules
 
 $(WEB)/node_modules: $(WEB)/package.json
 	npm install --prefix $(WEB) --silent --no-package-lock --no-audit --no-fund
@@ -33,20 +37,21 @@ blender: .venv-blender/installed
 
 .venv-blender/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-blender
-	.venv-blender/bin/pip install --quiet 'bpy>=5.0,<5.1' 'numpy==1.26.*' --editable '.[test]'
+	.venv-blender/bin/pip $(INSTALL) 'bpy>=5.0,<5.1' 'numpy==1.26.*' --editable '.[test]'
 	touch $@
 
 # The tests that lean hardest on NumPy, on its oldest version.
 test-in-blender: blender
-	.venv-blender/bin/pytest --numprocesses 2 -p no:cacheprovider tests/compatibility tests/export \
+	$(ONE_BLAS_THREAD) .venv-blender/bin/pytest -p no:cacheprovider tests/compatibility tests/export \
 		tests/formats/test_round_trip.py tests/mesh tests/model/test_shapes.py -k 'not cross_itself and not genus and not solvers'
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip $(INSTALL) --editable .
 	touch $@
 
-# One extra of pyproject.toml.
+# Extras of pyproject.toml, with + between them.
+comma := ,
 .venv/installed-%: .venv/installed
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(BIN)/pip $(INSTALL) --editable '.[$(subst +,$(comma),$*)]'
 	touch $@

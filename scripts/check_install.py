@@ -1,36 +1,62 @@
-"""Install the built wheel, and then the git repository, in a clean venv, and use each."""
+"""Install the wheel in a clean venv outside the checkout, and use it. Then install from git."""
 
 import os
 import subprocess
 import tempfile
+import urllib.request
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 
 
+class Installation:
+    def __init__(self, folder: Path) -> None:
+        venv.create(folder / "venv", with_pip=True)
+        self.folder = folder
+        self.programs = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
+
+    def run(self, program: str, *arguments: object) -> None:
+        command = [self.programs / program, *map(str, arguments)]
+        subprocess.run(command, cwd=self.folder, check=True, stdout=subprocess.DEVNULL)
+
+    def install(self, *arguments: object) -> None:
+        self.run("pip", "install", "--quiet", "--no-compile", *arguments)
+
+    def draw(self, *arguments: object) -> None:
+        self.run("particles", *arguments, "-o", "a.png")
+        if (self.folder / "a.png").stat().st_size < 20_000:
+            raise SystemExit(f"the picture of {arguments} is blank")
+
+    def visit_explorer(self) -> None:
+        command = [self.programs / "particles", "explore", "--no-browser", "--port", "0"]
+        with subprocess.Popen(
+            command, cwd=self.folder, stdout=subprocess.PIPE, text=True
+        ) as server:
+            try:
+                direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+                if b"<html" not in direct.open(server.stdout.readline().split()[2]).read():
+                    raise SystemExit("the explorer serves no page")
+            finally:
+                server.terminate()
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch, "espace à part")
-        venv.create(folder / "venv", with_pip=True)
-        programs = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
-
-        def run(program: str, *arguments: object) -> None:
-            command = [programs / program, *map(str, arguments)]
-            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-
-        run("pip", "wheel", "--quiet", "--no-deps", ROOT)
-        for source in (next(folder.glob("*.whl")), f"git+{ROOT.as_uri()}"):
-            run("pip", "install", "--quiet", "--no-compile", source)
-            for preset in ("rock", "earth"):
-                run("particles", "generate", preset, "-o", f"{preset}.ply")
-                run("particles", "render", f"{preset}.ply", "--pixels", 300, "-o", f"{preset}.png")
-                picture = folder / f"{preset}.png"
-                if picture.stat().st_size < 20_000:
-                    raise SystemExit(f"the picture of {preset} is blank")
-                picture.unlink()
-            run("pip", "uninstall", "--quiet", "--yes", "multifractal-particles")
-            print(f"generated and rendered rock and earth from {source}")
+        there = Installation(Path(scratch, "espace à part"))
+        there.run("pip", "wheel", "--quiet", "--no-deps", ROOT)
+        wheel = next(there.folder.glob("*.whl"))
+        there.install(wheel)
+        there.draw("generate", "gravel", "-o", "gravel.ply")
+        there.run(
+            "particles", "pack", "gravel.ply", "--count", 60, "--fraction", 0.4, "-o", "a.stl"
+        )
+        there.install(f"{wheel}[explore]")
+        there.visit_explorer()
+        print("the wheel makes gravel, packs it and serves the explorer")
+        there.install("--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}")
+        there.draw("render", "earth", "--map")
+        print("the repository installs with its data")
 
 
 if __name__ == "__main__":

@@ -27,9 +27,14 @@ def synthesize(coefficients, gains, directions):
     alm = (coefficients[0, n, m] - 1j * coefficients[1, n, m]) * gains[n]
     alm[degree + 1 :] *= np.where(m[degree + 1 :] % 2, -1, 1) / np.sqrt(2)
     alm[: degree + 1] = alm[: degree + 1].real
-    return ducc0.sht.synthesis_general(
-        alm=alm[None], spin=0, lmax=degree, loc=angles(directions), epsilon=1e-10, nthreads=2
-    )[0]
+    common, places = {"alm": alm[None], "spin": 0, "lmax": degree}, angles(directions)
+    polar, ring = np.unique(places[:, 0].round(13), return_inverse=True)
+    if len(polar) > degree / 4:
+        return ducc0.sht.synthesis_general(**common, loc=places, epsilon=1e-10, nthreads=2)[0]
+    # On so few rings, it is cheaper to sum the orders at each point.
+    phases = ducc0.sht.alm2leg(**common, theta=polar)[0] * np.r_[1, np.full(degree, 2)]
+    azimuth, column = np.unique(places[:, 1].round(13), return_inverse=True)
+    return (phases @ np.exp(1j * np.outer(np.arange(degree + 1), azimuth))).real[ring, column]
 
 
 def matern(nu, degree, tau2=0.1, min_degree=1):

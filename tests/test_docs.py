@@ -2,6 +2,7 @@ import inspect
 import os
 import pkgutil
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -20,14 +21,31 @@ def text_of(page):
     return page.read_text("utf-8")
 
 
+def in_a_process(*command):
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stderr
+
+
+def in_a_shell(code, cli):
+    """A plain call of our command stays in this process, which spares it seconds of imports."""
+    for line in code.replace("\\\n", " ").splitlines():
+        if line.startswith("particles ") and not re.search("[>|$]", line):
+            done = cli("", *shlex.split(line, comments=True)[1:])
+            assert done.status == 0, line + done.err
+            yield done.err
+        else:
+            yield in_a_process("sh", "-c", line)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="the examples are for a POSIX shell")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda p: p.name
 )
-def test_examples_run_without_a_warning(page, tmp_path, request):
+def test_examples_run_without_a_warning(page, cli, monkeypatch, request):
     for name in ("assets", "scripts", ".venv-blender"):
-        (tmp_path / name).symlink_to(ROOT / name)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        Path(name).symlink_to(ROOT / name)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     special = {
         "opengl": lambda _: request.getfixturevalue("opengl"),
         "blender": lambda _: outside.blender(),
@@ -36,16 +54,17 @@ def test_examples_run_without_a_warning(page, tmp_path, request):
     for needs, language, code in BLOCK.findall(text_of(page)):
         for tool in needs.split():
             special.get(tool, outside.program)(tool)
-        (tmp_path / "example.toml").write_text(code, "utf-8")
-        command = {
-            "sh": ["sh", "-e", "-c", code],
-            "python": [outside.blender() if "blender" in needs else sys.executable, "-c", code],
-            "toml": ["particles", "generate", "example.toml", "-o", "example.ply"],
-        }[language]
-        settings = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "text": True}
-        done = subprocess.run(command, capture_output=True, **settings)
-        assert done.returncode == 0, code + done.stderr
-        assert not re.search("^warning:|ParticlesWarning", done.stderr, re.M), code + done.stderr
+        if language == "python" and "blender" not in needs:
+            exec(code, {"__name__": "example"})  # here a ParticlesWarning is an error
+            continue
+        if language == "toml":
+            Path("example.toml").write_text(code, "utf-8")
+            code = "particles generate example.toml -o example.ply"
+        if language == "python":
+            printed = in_a_process(outside.blender(), "-c", code)
+        else:
+            printed = "".join(in_a_shell(code, cli))
+        assert not re.search("^warning:|ParticlesWarning", printed, re.M), code + printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

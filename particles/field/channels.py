@@ -26,10 +26,10 @@ def _basis(rows: Floats, tolerance: float) -> Floats:
     """The fewest singular vectors that span every row to within `tolerance` of its length."""
     unit = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
     # Going through the small Gram matrix is far faster, and keeps the 7 digits that are needed.
-    energies, vectors = np.linalg.eigh(np.einsum("in,jn->ij", unit, unit))
+    energies, vectors = np.linalg.eigh(unit @ unit.T)
     left_out = np.cumsum(np.maximum(energies, 0) * vectors**2, axis=1).max(axis=0)
     kept = max(1, int(np.count_nonzero(left_out > tolerance**2)))
-    combined = np.einsum("ic,in->cn", vectors[:, : -kept - 1 : -1], unit)
+    combined = vectors[:, : -kept - 1 : -1].T.copy() @ unit
     for done, row in enumerate(combined):  # Gram-Schmidt, since small vectors lose orthogonality
         row -= np.einsum("cn,c->n", combined[:done], np.einsum("cn,n->c", combined[:done], row))
         row /= max(float(np.linalg.norm(row)), 1e-300)
@@ -55,7 +55,7 @@ def _tapered(rows: Floats, basis: Floats) -> tuple[Floats, tuple[int, int] | Non
         if short * (1 - (end / count) ** 2) > saving:
             gains, taper = np.einsum("kc,kn->cn", turn[:, ::-1], whole), (len(basis) - short, end)
             saving = short * (1 - (end / count) ** 2)
-    return gains / np.linalg.norm(gains, axis=1, keepdims=True), taper
+    return gains / np.maximum(np.linalg.norm(gains, axis=1, keepdims=True), 1e-300), taper
 
 
 def few_levels(key: Floats) -> Floats | None:
@@ -82,7 +82,9 @@ def fit_family(amplitudes: Callable[[Floats], Floats], low: float, high: float) 
         rows = amplitudes((middle + reach * np.cos(angles)) ** 2)
         basis = _basis(rows, TOLERANCE)
         gains, taper = _tapered(rows, basis)
-        weights = np.linalg.solve(*(np.einsum("cn,jn->cj", basis, each) for each in (gains, rows)))
+        weights: Floats = basis @ rows.T
+        if taper:
+            weights = np.linalg.solve(basis @ gains.T, weights)
         series = weights @ np.cos(np.outer(angles, np.arange(count))) * (2 / count)
         series[:, 0] /= 2
         visible = np.flatnonzero(np.abs(series).max(axis=0) > 2e-7 * np.abs(weights).max())

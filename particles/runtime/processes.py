@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 from particles.errors import ParticlesError
 
 _TASK_SECONDS = 0.1
-_START_UP_SECONDS = 0.5  # less work than this is not worth starting a process for
+_FORK_SECONDS, _SPAWN_SECONDS = 0.5, 4.0  # less work is not worth starting processes for
 _Result = TypeVar("_Result")
 
 
@@ -28,7 +28,8 @@ def spread(
     for trial, (results, seconds, size) in enumerate(trials(work, indices)):
         yield from results
         count -= len(results)
-        if processes > 1 and trial and seconds * count > _START_UP_SECONDS:
+        least = _FORK_SECONDS if _can_fork() else _SPAWN_SECONDS
+        if processes > 1 and trial and seconds * count > least:
             with _running(min(processes, count)) as pool:
                 yield from in_order(
                     partial(pool.submit, work), indices, size, lambda: 3 * processes
@@ -84,13 +85,17 @@ def _running(processes: int) -> Iterator[Any]:
             end.close()
 
 
+def _can_fork() -> bool:
+    """A fork starts at once, where a new interpreter takes a second or two; but it is safe only on
+    Linux, and only while no other thread could be holding a lock."""
+    return sys.platform == "linux" and threading.active_count() == 1
+
+
 def _pool(processes: int, lifeline: tuple[Any, Any]) -> Any:
     import loky
 
     reader, writer = lifeline
-    # A fork starts at once, where a new interpreter takes a second; but it is safe only on Linux,
-    # and only while no other thread could be holding a lock.
-    if sys.platform == "linux" and threading.active_count() == 1:
+    if _can_fork():
         start = {"context": multiprocessing.get_context("fork"), "initargs": (reader, writer)}
     else:
         start = {"initargs": (reader,)}

@@ -17,7 +17,7 @@ from outside import ROOT, module
 from particles import ParticlesWarning, Recipe, make_library
 
 SIEVE = ROOT / "assets" / "examples" / "sieve.csv"
-LONG = f"batch --count 900 --grid icosphere:2 --dimension 2.1:2.4 --grading {SIEVE.name} --out-dir"
+LONG = f"batch --count 500 --grid icosphere:2 --dimension 2.1:2.4 --grading {SIEVE.name} --out-dir"
 COMMAND = [sys.executable, "-m", "particles"]
 
 
@@ -34,7 +34,7 @@ def wait_for(condition):
     deadline = time.monotonic() + 90
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.01)
+        time.sleep(0.04)
 
 
 def made(folder):
@@ -155,7 +155,7 @@ def test_bad_request_makes_no_folder(flags, cause, cli):
 
 
 def test_workers_that_start_afresh_take_a_lambda(tmp_path, monkeypatch):
-    monkeypatch.setattr("particles.runtime.processes._START_UP_SECONDS", 0)
+    monkeypatch.setattr("particles.runtime.processes._SPAWN_SECONDS", 0)
     monkeypatch.setattr("threading.active_count", lambda: 2)
     recipe = Recipe(
         particles.Model(dimension=lambda xyz: 2.3 + 0.1 * xyz[:, 0]), seed=1, grid="icosphere:1"
@@ -168,7 +168,7 @@ def test_workers_that_start_afresh_take_a_lambda(tmp_path, monkeypatch):
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
 def test_a_killed_run_resumes_with_nothing_lost_or_redone(name, cli, long_run):
-    for share in (100, 400):
+    for share in (40, 180):
         command = [*COMMAND, *LONG.split(), "a", "--threads", "2"]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             wait_for(lambda share=share: made("a") > share)
@@ -176,7 +176,7 @@ def test_a_killed_run_resumes_with_nothing_lost_or_redone(name, cli, long_run):
             # The pipe closes only once every worker has gone too.
             assert "Traceback" not in process.communicate(timeout=30)[1]
     stamps = {path: path.stat().st_mtime_ns for path in Path("a").glob("particle_*")}
-    assert made("a") < 900
+    assert made("a") < 500
     seed = cli(LONG, "a", "--json").json["seed"]
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
     assert contents("a") == long_run(seed)
@@ -214,7 +214,7 @@ def test_a_cluster_that_loses_a_worker_equals_the_plain_run(long_run, tmp_path):
             subprocess.Popen([*COMMAND, *LONG.split(), "a", "--seed", "5", "--scheduler", address])
         )
         stack.callback(batch.kill)
-        wait_for(lambda: made("a") > 150)
+        wait_for(lambda: made("a") > 80)
         os.kill(workers[0].pid, signal.SIGKILL)
-        assert made("a") < 900 and batch.wait(120) == 0
+        assert made("a") < 500 and batch.wait(120) == 0
     assert contents("a") == long_run(5) and not list(Path("elsewhere").glob("particle*"))

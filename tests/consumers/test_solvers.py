@@ -53,7 +53,7 @@ def test_calculix_compresses_a_grain(cli):
 
 
 def test_calculix_gives_a_bar_its_closed_form_stiffness(cli):
-    bar = trimesh.creation.box((2, 2, 10)).subdivide().subdivide().subdivide().subdivide()
+    bar = trimesh.creation.box((2, 2, 10)).subdivide().subdivide().subdivide()
     bar.export("grain.ply")
     # The grips hold only the end faces, since the next nodes lie beyond 5% of the length.
     assert -reaction(cli) == pytest.approx(70000 * 4 * 0.001 / 10, rel=0.02)
