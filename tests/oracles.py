@@ -22,11 +22,19 @@ def direction(lat, lon):
 
 def synthesize(coefficients, gains, directions):
     """Σ_n gains[n] Σ_m coefficients[:, n, m] Y_nm, by ducc0."""
+    return synthesizer(coefficients, directions)(gains)
+
+
+def synthesizer(coefficients, directions):
     degree = coefficients.shape[1] - 1
     m, n = np.triu_indices(degree + 1)
-    alm = (coefficients[0, n, m] - 1j * coefficients[1, n, m]) * gains[n]
+    alm = coefficients[0, n, m] - 1j * coefficients[1, n, m]
     alm[degree + 1 :] *= np.where(m[degree + 1 :] % 2, -1, 1) / np.sqrt(2)
     alm[: degree + 1] = alm[: degree + 1].real
+    return lambda gains: _by_ducc0(alm * gains[n], degree, directions)
+
+
+def _by_ducc0(alm, degree, directions):
     common, places = {"alm": alm[None], "spin": 0, "lmax": degree}, angles(directions)
     polar, ring = np.unique(places[:, 0].round(13), return_inverse=True)
     if len(polar) > degree / 4:
@@ -73,11 +81,11 @@ def varying_matern(coefficients, nu, directions, nodes=12):
     """The field for a map of ν: isotropic fields at Chebyshev nodes, interpolated in ν."""
     degree = coefficients.shape[1] - 1
     levels = nu.min() + np.ptp(nu) * (1 + np.cos(np.pi * (np.arange(nodes) + 0.5) / nodes)) / 2
-    field = 0
+    field, with_gains = 0, synthesizer(coefficients, directions)
     for level in levels:
         others = levels[levels != level]
         weight = np.prod((nu[:, None] - others) / (level - others), axis=1)
-        field = field + weight * synthesize(coefficients, gains(matern(level, degree)), directions)
+        field = field + weight * with_gains(gains(matern(level, degree)))
     return field
 
 
