@@ -74,8 +74,8 @@ def siblings(folder: Path) -> None:
 def measured(folder: Path) -> None:
     mesh = Recipe.load("rock", seed=7, grid="icosphere:8").mesh()
     row = {
-        "written": picture(mesh, pixels=520),
-        "measured": picture(particles.map_dimension(mesh), pixels=520),
+        "written": picture(mesh, pixels=520, limits=(2, 2.35)),
+        "measured": picture(particles.map_dimension(mesh), pixels=520, limits=(2, 2.35)),
     }
     row["spectrum"] = picture(mesh, kind="spectrum", pixels=760)
     save_sheet([row], folder / "measured.jpg")

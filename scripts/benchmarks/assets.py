@@ -77,5 +77,7 @@ def rows() -> Iterator[Row]:
         lines = run([BLENDER, "-c", BAKE], cwd=folder).splitlines()
     normal, both = (float(line.split()[1]) for line in lines if line.startswith("seconds"))
     work = "The same with 1024-pixel textures, as a GLB"
-    yield faster(work, seconds, "Blender, baking normals and occlusion", both)
+    yield faster(
+        work, seconds, "Blender, baking normals and occlusion", both, "A textured asset (Blender)"
+    )
     yield faster(work, seconds, "Blender, baking normals alone", normal)

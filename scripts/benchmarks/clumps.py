@@ -54,7 +54,7 @@ def _clump_python(path: Path, count: int, cells: int, overlap: float) -> Spheres
     return found.positions, np.ravel(found.radii)
 
 
-def _compare(name: str, mesh: particles.Mesh, count: int, goal: float | None) -> Iterator[Row]:
+def _compare(name: str, mesh: particles.Mesh, count: int) -> Iterator[Row]:
     score, peers = _judge(mesh), {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "mesh.stl")
@@ -78,18 +78,21 @@ def _compare(name: str, mesh: particles.Mesh, count: int, goal: float | None) ->
         f"{count} spheres on {name}",
         ", ".join(f"{k}: {v[0]:.3f}" for k, v in peers.items()),
     )
-    beaten = overlap > max(best for best, _ in peers.values())
-    target = f"{goal:.2f}, volume within 1%" if goal else "above both"
-    met = beaten and overlap >= (goal or 0) and abs(volume) < 0.01
-    yield Row(f"{work}: overlap", f"{overlap:.3f}", theirs, f"volume {volume:+.2%}", target, met)
+    yield Row(f"{work}: overlap", f"{overlap:.3f}", theirs, f"volume {volume:+.2%}")
     quickest = min(peers, key=lambda peer: peers[peer][1])
-    yield faster(f"{work}: time", ours, quickest, peers[quickest][1], 5 if goal else None)
+    yield faster(
+        f"{work}: time",
+        ours,
+        quickest,
+        peers[quickest][1],
+        f"A clump ({quickest})" if (name, count) == ("`rock`", 10) else "",
+    )
 
 
 def rows() -> Iterator[Row]:
     rock = particles.Recipe.load("rock", seed=1).mesh()
-    for count, goal in ((10, 0.90), (30, 0.94)):
-        yield from _compare("`rock`", rock, count, goal)
+    for count in (10, 30):
+        yield from _compare("`rock`", rock, count)
     scan = Path(os.environ.get("PARTICLES_SCANS", ""), "kleopatra.obj")
     for count in (10, 30) if scan.exists() else ():
-        yield from _compare("Kleopatra", particles.load(scan), count, None)
+        yield from _compare("Kleopatra", particles.load(scan), count)

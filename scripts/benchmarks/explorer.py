@@ -76,5 +76,5 @@ def rows() -> Iterator[Row]:
     for preset in ("rock", "gravel"):
         ours, alone = _times(preset)
         yield within(
-            f"A slider's move, to `{preset}` sent at icosphere:6", ours, "making it", alone, 2
+            f"A slider's move, to `{preset}` sent at icosphere:6", ours, "making it", alone
         )

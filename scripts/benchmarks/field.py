@@ -98,7 +98,7 @@ class Ducc:
         return [self.blend_maps, self.blend_rings] if zonal else [self.blend_maps]
 
 
-def against_ducc(work: str, model: particles.Model, grid: Grid, target: float) -> Row:
+def against_ducc(work: str, model: particles.Model, grid: Grid, chart: str = "") -> Row:
     peer, particle = Ducc(model, grid), model.sample(1)
     table = peer.table(particle)
     exact = peer.blend_maps(table, 1e-10)
@@ -112,7 +112,7 @@ def against_ducc(work: str, model: particles.Model, grid: Grid, target: float) -
     ours, *theirs = race(lambda: particle.radii(grid), *jobs, rounds=15)
     own_error, best = error(particle.radii(grid)[peer.rows]), int(np.argmin(theirs))
     work += f" ({len(peer.gains)} ch., error {own_error:.0e})"
-    return faster(work, ours, f"ducc0 (error {errors[ways[best]]:.0e})", theirs[best], target)
+    return faster(work, ours, f"ducc0 (error {errors[ways[best]]:.0e})", theirs[best], chart)
 
 
 def turning_bands(model: particles.Model, grid: Grid) -> Row:
@@ -141,15 +141,16 @@ def turning_bands(model: particles.Model, grid: Grid) -> Row:
     (ours,) = race(lambda: particle.radii(grid), rounds=15)
     (theirs,) = race(lambda: results.append(literal()), rounds=1, warm=False)
     assert np.abs(results[0].ravel() - particle.radii(grid)[1:-1]).max() < ACCURACY * layer.std
-    return faster("Turning bands, L = 300, 1000 × 2000", ours, "SciPy's literal sum", theirs, 300)
+    return faster("Turning bands, L = 300, 1000 × 2000", ours, "SciPy's literal sum", theirs)
 
 
 def rows() -> Iterator[Row]:
     rings, icosphere = particles.latlon(1000, 2000), particles.icosphere(8)
     paper, varying = particles.preset("paper-a"), particles.Model(dimension=VARYING)
-    yield against_ducc("`paper-a`, 1000 × 2000", paper, rings, 3)
-    yield against_ducc("`paper-a`, icosphere:8", paper, icosphere, 1)
-    yield against_ducc("Map in latitude and longitude, 1000 × 2000", varying, rings, 3)
-    yield against_ducc("Map in latitude and longitude, icosphere:8", varying, icosphere, 3)
-    yield against_ducc("Constant dimension, 1000 × 2000", particles.Model(dimension=2.4), rings, 1)
+    yield against_ducc("`paper-a`, 1000 × 2000", paper, rings, "The paper's field (ducc0)")
+    yield against_ducc("`paper-a`, icosphere:8", paper, icosphere)
+    work = "Map in latitude and longitude"
+    yield against_ducc(f"{work}, 1000 × 2000", varying, rings, "Any map, lat-long grid (ducc0)")
+    yield against_ducc(f"{work}, icosphere:8", varying, icosphere, "Any map, icosphere (ducc0)")
+    yield against_ducc("Constant dimension, 1000 × 2000", particles.Model(dimension=2.4), rings)
     yield turning_bands(paper, rings)

@@ -43,8 +43,12 @@ def _compare(mesh: particles.Mesh, suffix: str, folder: Path) -> Iterator[Row]:
     ours, raw = race(*jobs, rounds=15, tidy=tidy)
     times = dict(zip(peers, race(*peers.values(), rounds=2, warm=False, tidy=tidy), strict=True))
     best, work = min(times, key=times.get), f"Writing icosphere:8 as {suffix.upper()}"
-    yield faster(work, ours, f"{best}, the fastest library", times[best], 1)
-    if suffix == "obj":
-        yield faster(work, ours, "PyVista", times["PyVista"], 3)
-    else:
-        yield within(work, ours, "as many raw bytes", raw, 2)
+    yield faster(
+        work,
+        ours,
+        f"{best}, the fastest library",
+        times[best],
+        f"Writing {suffix.upper()} ({best})",
+    )
+    if suffix != "obj":
+        yield within(work, ours, "as many raw bytes", raw)

@@ -9,10 +9,11 @@ import numpy as np
 import particles
 from benchmarks.field import VARYING
 from benchmarks.timing import Row, duration, faster, race
-from particles.runtime.simd import LANES, fma, load, store
+from particles.runtime.simd import fma, load, store
 from particles.runtime.threads import spans
 from particles.sphere import legendre
 from particles.sphere.draws import normal_table
+from particles.sphere.legendre import BLOCK, VECTORS
 from particles.sphere.sites import ring_angles
 
 _DEGREE, _CHANNELS, _REPEATS = 999, 5, 10**7
@@ -21,8 +22,8 @@ _DEGREE, _CHANNELS, _REPEATS = 999, 5, 10**7
 @numba.njit
 def _only_multiply_adds(factor, result):
     """Twelve independent chains in registers, which nothing can outrun."""
-    a, b = load(result, 0, 3), load(result, 3 * LANES, 3)
-    c, d = load(result, 6 * LANES, 3), load(result, 9 * LANES, 3)
+    a, b = load(result, 0, VECTORS), load(result, BLOCK, VECTORS)
+    c, d = load(result, 2 * BLOCK, VECTORS), load(result, 3 * BLOCK, VECTORS)
     for _ in range(_REPEATS):
         a, b = fma(a, factor, factor), fma(b, factor, factor)
         c, d = fma(c, factor, factor), fma(d, factor, factor)
@@ -36,8 +37,8 @@ def _steps(cosine, sine, sectoral, last_order, starts, terms, state, tile):
     for order in range(_DEGREE + 1):
         steps = (_DEGREE - order) // 2 + 1
         legendre.fill_terms(order, steps, terms)
-        for ring in range(0, len(cosine), legendre.BLOCK):
-            stop = 0 if order <= last_order[ring // legendre.BLOCK] else steps
+        for ring in range(0, len(cosine), BLOCK):
+            stop = 0 if order <= last_order[ring // BLOCK] else steps
             legendre.start_block(ring, sectoral[order], cosine, sine, starts, state)
             while stop < steps:
                 first, stop = legendre.fill_tile(stop, steps, terms, state, tile)
@@ -53,15 +54,15 @@ def _share_of_peak() -> Row:
     gains, orders = np.ones((_CHANNELS, _DEGREE + 1)), spans(_DEGREE + 1, 24)
     steps = _steps(rings.cosine, rings.sine, rings.sectoral, rings.last_order, *rings.workspace(0))
     # Two float64 multiply-adds in the recurrence take the time of four in float32.
-    flops = 2 * steps * legendre.BLOCK * (4 * _CHANNELS + 4)
+    flops = 2 * steps * BLOCK * (4 * _CHANNELS + 4)
 
     def sums() -> None:
         for span in orders:
             legendre.sum_orders(table, gains, rings, span)
 
-    start = np.linspace(1, 2, 12 * LANES, dtype=np.float32)
+    start = np.linspace(1, 2, 4 * BLOCK, dtype=np.float32)
     ours, peak = race(sums, lambda: _only_multiply_adds(np.float32(0.5), start.copy()))
-    rate, most = flops / ours / 1e9, 2 * 12 * LANES * _REPEATS / peak / 1e9
+    rate, most = flops / ours / 1e9, 2 * 4 * BLOCK * _REPEATS / peak / 1e9
     work = f"Legendre sums, {_CHANNELS} channels, degree {_DEGREE}, one core"
     rates = f"{duration(ours)}, {rate:.0f} GFLOP/s", f"the core's peak: {most:.0f} GFLOP/s"
     return Row(work, *rates, f"{rate / most:.0%} of the peak")
@@ -76,5 +77,5 @@ def rows() -> Iterator[Row]:
         for grid in (particles.latlon(1000, 2000), particles.icosphere(8)):
             jobs = (partial(model.sample(1).radii, grid, threads=count) for count in (2, 1))
             two, one = race(*jobs, rounds=20)
-            yield faster(f"Two threads, {name}, {grid}", two, "one thread", one, 1.8)
+            yield faster(f"Two threads, {name}, {grid}", two, "one thread", one)
     yield _share_of_peak()

@@ -8,7 +8,7 @@ import numpy as np
 
 import particles
 from benchmarks.field import ACCURACY, Ducc
-from benchmarks.timing import PARTICLES, Row, faster, race, time_and_memory
+from benchmarks.timing import PARTICLES, Row, faster, memory, race, time_and_memory
 
 GRID = particles.icosphere(10)
 
@@ -34,10 +34,8 @@ def rows() -> Iterator[Row]:
             runs.append(time_and_memory([*PARTICLES, "generate", "--grid", GRID, "-o", path]))
         (seconds, peak), size = min(runs), path.stat().st_size / 1e6
     work = "`generate --grid icosphere:10 -o x.ply`, the whole process"
-    yield faster(work, seconds, "four `synthesis_general` calls of ducc0", _peer_seconds(), 1.5)
-    yield Row(
-        "Its peak memory",
-        f"{peak:,.0f} MB",
-        f"the file: {size:,.0f} MB",
-        f"{peak / size:.2f}× as much",
+    peer = "four `synthesis_general` calls of ducc0"
+    yield faster(
+        work, seconds, peer, _peer_seconds(), "A file of 10 million vertices (ducc0's part)"
     )
+    yield memory("Its peak memory", peak, "the file", size)

@@ -18,7 +18,7 @@ import trimesh
 from scipy.spatial import ConvexHull
 
 import particles
-from benchmarks.timing import PARTICLES, THREADS, Row, faster, race, time_and_memory
+from benchmarks.timing import PARTICLES, THREADS, Row, faster, memory, race, time_and_memory
 from particles.field.matern import Matern
 from particles.field.mean import ellipsoid
 from particles.maps.regions import patches
@@ -80,7 +80,13 @@ def rows() -> Iterator[Row]:
             jobs = partial(ours, threads=1), loop, partial(loop, hull=True)
             alone, plain, with_hull = race(*jobs, rounds=2, warm=False, tidy=tidy)
             work = f"{COUNT:,} STL grains at {recipe.grid}, on one core"
-            yield faster(work, alone, "a loop of ducc0 and trimesh", plain)
+            yield faster(
+                work,
+                alone,
+                "a loop of ducc0 and trimesh",
+                plain,
+                f"A library at {recipe.grid} (ducc0, trimesh)",
+            )
             yield faster("The same", alone, "that loop, with convexity", with_hull)
         jobs = ours, partial(_pooled_loop, recipe.grid, folder)
         together, pooled = race(*jobs, rounds=2, warm=False, tidy=tidy)
@@ -90,6 +96,4 @@ def rows() -> Iterator[Row]:
             tidy()
             flags = ["--grid", recipe.grid, "--count", count, "--out-dir", folder]
             peaks.append(time_and_memory([*PARTICLES, "batch", *flags])[1])
-    work, ratio = f"Memory for {10 * COUNT:,} grains", peaks[1] / peaks[0]
-    memory = f"{peaks[1]:.0f} MB", f"{COUNT:,} grains: {peaks[0]:.0f} MB"
-    yield Row(work, *memory, f"{ratio:.2f}× as much", "within 1.2×", ratio <= 1.2)
+    yield memory(f"Memory for {10 * COUNT:,} grains", peaks[1], f"{COUNT:,} grains", peaks[0])

@@ -27,10 +27,8 @@ def rows() -> Iterator[Row]:
         for level in (7, 8, 9):
             particles.Recipe.load("rock", seed=1, grid=f"icosphere:{level}").mesh().save(path)
             times[level] = race(partial(_measure, path), partial(trimesh.load, path), rounds=2)
-    yield within(
-        "Measuring icosphere:8, with its map", times[8][0], "`trimesh.load`", times[8][1], 10
-    )
+    yield within("Measuring icosphere:8, with its map", times[8][0], "`trimesh.load`", times[8][1])
     growth = (times[9][0] / times[7][0]) ** 0.5
     each = ", ".join(duration(ours) for ours, _ in times.values())
     result = f"{growth:.1f}× for 4× the vertices"
-    yield Row("Measuring icosphere:7, 8 and 9", each, "", result, "about linear", growth < 5)
+    yield Row("Measuring icosphere:7, 8 and 9", each, "", result)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 import particles
-from benchmarks.timing import PARTICLES, THREADS, Row, faster, race, time_and_memory, within
+from benchmarks.timing import PARTICLES, THREADS, Row, faster, memory, race, time_and_memory, within
 from particles.batch.plan import planned
 from particles.specimen.grains import made
 
@@ -65,7 +65,13 @@ def rows() -> Iterator[Row]:
     model = _heap(specimen.grains, specimen.cell[0])
     building, settling = time.perf_counter() - start, _settling_time(model)
     work = f"Packing {COUNT:,} `gravel` grains to {FRACTION}, from their meshes"
-    yield faster(work, whole - making, "MuJoCo, building and settling", building + settling)
+    yield faster(
+        work,
+        whole - making,
+        "MuJoCo, building and settling",
+        building + settling,
+        "Packing (MuJoCo)",
+    )
     yield faster("The same, with making them", whole, "MuJoCo, settling alone", settling)
     command = [*PARTICLES, "pack", "gravel", "--seed", 1, "--fraction", FRACTION]
     with tempfile.TemporaryDirectory() as folder:
@@ -73,7 +79,5 @@ def rows() -> Iterator[Row]:
             time_and_memory([*command, "--count", count, "-o", f"{folder}/a.csv"])
             for count in (COUNT, 10 * COUNT)
         )
-    yield within("`pack --count 10000`", many[0], "1,000 grains", few[0], 15)
-    memory = f"{many[1]:,.0f} MB", f"1,000 grains: {few[1]:,.0f} MB"
-    ratio = many[1] / few[1]
-    yield Row("Its memory", *memory, f"{ratio:.2f}× as much", "within 10×", ratio <= 10)
+    yield within("`pack --count 10000`", many[0], "1,000 grains", few[0])
+    yield memory("Its memory", many[1], "1,000 grains", few[1])

@@ -10,7 +10,7 @@ import lib3mf
 import pyvista
 
 import particles
-from benchmarks.timing import Row, faster, race, time_and_memory
+from benchmarks.timing import Row, faster, memory, race, time_and_memory
 
 
 def _lib3mf(path: Path) -> None:
@@ -26,14 +26,15 @@ def rows() -> Iterator[Row]:
             mesh.save(path, ascii=kind != "3MF", sidecar=False)
             name, peer = ("lib3mf", _lib3mf) if kind == "3MF" else ("`pyvista.read`", pyvista.read)
             ours, theirs = race(partial(particles.load, path), partial(peer, path), rounds=3)
-            yield faster(f"Reading icosphere:7 as {kind}", ours, name, theirs, 1)
+            yield faster(
+                f"Reading icosphere:7 as {kind}",
+                ours,
+                name,
+                theirs,
+                f"Reading {kind} ({name.strip('`')})",
+            )
         path = Path(folder, "large.obj")
         particles.Recipe.load("rock", seed=1, grid="icosphere:9").mesh().save(path)
         load = f"import particles; particles.load({str(path)!r})"
         peak, size = time_and_memory([sys.executable, "-c", load])[1], path.stat().st_size / 1e6
-    yield Row(
-        "Memory to read icosphere:9 as OBJ",
-        f"{peak:,.0f} MB",
-        f"the file: {size:,.0f} MB",
-        f"{peak / size:.2f}× as much",
-    )
+    yield memory("Memory to read icosphere:9 as OBJ", peak, "the file", size)

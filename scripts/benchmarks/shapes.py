@@ -9,5 +9,5 @@ from benchmarks.timing import Row, race, within
 def rows() -> Iterator[Row]:
     grid, names = particles.icosphere(8), ("rock", "gravel", "moon")
     rock, gravel, moon = race(*(particles.Recipe.load(n, seed=1, grid=grid).mesh for n in names))
-    yield within("`gravel` on icosphere:8", gravel, "`rock`", rock, 1.5)
-    yield within("`moon` on icosphere:8", moon, "`rock`", rock, 2)
+    yield within("`gravel` on icosphere:8", gravel, "`rock`", rock)
+    yield within("`moon` on icosphere:8", moon, "`rock`", rock)

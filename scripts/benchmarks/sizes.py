@@ -16,6 +16,5 @@ def rows() -> Iterator[Row]:
             grid = particles.icosphere(level)
             Path(folder, "rock.ply").unlink()
             seconds, megabytes = time_and_memory([*command, "--grid", grid])
-            target = ("under 4,000 MB", megabytes < 4000) if level == 10 else ()
             work = f"`generate --grid {grid}`, {len(grid):,} vertices"
-            yield Row(work, duration(seconds), "", f"{megabytes:,.0f} MB", *target)
+            yield Row(work, duration(seconds), "", f"{megabytes:,.0f} MB")

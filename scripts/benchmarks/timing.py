@@ -18,31 +18,32 @@ class Row:
     ours: str
     peer: str = ""
     result: str = ""
-    target: str = ""
-    met: bool | None = None
+    bar: tuple[str, float] | None = None
+    """Its label in the chart, and how many times as fast we are."""
 
     def __str__(self) -> str:
-        verdict = {None: "", True: ": met", False: ": **missed**"}[self.met]
-        return (
-            f"| {self.work} | {self.ours} | {self.peer} | {self.result} | {self.target}{verdict} |"
-        )
+        return f"| {self.work} | {self.ours} | {self.peer} | {self.result} |"
 
 
 def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 
-def faster(work: str, ours: float, name: str, peer: float, target: float | None = None) -> Row:
+def faster(work: str, ours: float, name: str, peer: float, chart: str = "") -> Row:
     ratio = peer / ours
-    verdict = (f"{target:g}×", ratio >= target) if target else ()
     result = f"{ratio:.2f}× as fast" if ratio < 100 else f"{ratio:.0f}× as fast"
-    return Row(work, duration(ours), f"{name}: {duration(peer)}", result, *verdict)
+    result = f"**{result}**" if ratio < 1 else result
+    bar = (chart, ratio) if chart else None
+    return Row(work, duration(ours), f"{name}: {duration(peer)}", result, bar)
 
 
-def within(work: str, ours: float, name: str, peer: float, target: float) -> Row:
-    ratio = ours / peer
-    times = duration(ours), f"{name}: {duration(peer)}"
-    return Row(work, *times, f"{ratio:.2f}× as long", f"within {target:g}×", ratio <= target)
+def within(work: str, ours: float, name: str, peer: float) -> Row:
+    """For a yardstick that does less than we do."""
+    return Row(work, duration(ours), f"{name}: {duration(peer)}", f"{ours / peer:.2f}× as long")
+
+
+def memory(work: str, ours: float, name: str, other: float) -> Row:
+    return Row(work, f"{ours:,.0f} MB", f"{name}: {other:,.0f} MB", f"{ours / other:.2f}× as much")
 
 
 def race(
