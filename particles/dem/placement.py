@@ -10,7 +10,7 @@ import numpy as np
 
 from particles.mesh.columns import Columns
 from particles.runtime.arrays import Array, Floats, Integers, Singles
-from particles.runtime.jit import helper, kernel
+from particles.runtime.jit import borrowing_kernel, helper, kernel
 
 _SOFTNESS = 0.004  # rounds the corner of |d|, in equivalent radii
 _SMALLEST = 0.005
@@ -92,7 +92,7 @@ def _gain(gaps: Singles, distance: Singles, surface: int, radius: np.float32) ->
     return gain
 
 
-@kernel
+@borrowing_kernel
 def _best_candidate(
     points: Singles, surface: int, centres: Array, distance: Singles, gaps: Singles, best: Floats
 ) -> None:
@@ -114,7 +114,7 @@ def _best_candidate(
             most, best[0], best[1], best[2], best[3] = gain, x, y, z, radius
 
 
-@kernel
+@borrowing_kernel
 def _relax(
     solid: _Solid,
     points: Singles,

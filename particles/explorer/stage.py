@@ -29,7 +29,7 @@ class Stage:
 
     def show(self, mesh: Mesh, colouring: Colouring) -> None:
         """A node is blank while its mesh loads, so two take turns, and overlap for a moment."""
-        content = preview(mesh, colouring)
+        content = np.frombuffer(preview(mesh, colouring), np.uint8)  # viser would compress bytes
         with self._lock:
             self._shown += 1
             slot = self._shown % 2

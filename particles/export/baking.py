@@ -46,7 +46,9 @@ def bake(atlas: Atlas, fine: Mesh, colouring: Colouring, threads: int | None) ->
     tilts[:, 2] = np.maximum(tilts[:, 2], 0.05)
     color = colouring.ramp[colouring.levels(found[:, _SHADE])] / np.float32(255)
     if colouring.ramp is STONE:  # dust gathers in hollows, and crests are scuffed pale
-        color *= (1 - 0.22 * np.tanh(1.2 * hollowness))[:, None] * _stains(found[:, _POINT])
+        color *= (1 - 0.22 * np.tanh(1.2 * hollowness))[:, None] * _stains(
+            found[:, _POINT], threads
+        )
     roughness = (
         0.55 + 0.4 * np.clip((found[:, _DIMENSION] - 2) / 0.25, 0, 1) + 0.1 * np.tanh(hollowness)
     )
@@ -108,7 +110,7 @@ def _hollowness(found: Singles, covered: Array, threads: int | None) -> Singles:
     return hollowness
 
 
-def _stains(points: Singles) -> Singles:
+def _stains(points: Singles, threads: int | None) -> Singles:
     """Factors on red, green and blue: broad blotches, some of them rusty, from a sum of waves."""
     lengths = np.geomspace(4, 60, _WAVES)
     waves = np.float32(even_sites(_WAVES).xyz[np.arange(_WAVES) * 7 % _WAVES].T * lengths)
@@ -116,7 +118,13 @@ def _stains(points: Singles) -> Singles:
         np.where(np.arange(_WAVES)[:, None] % 3, [1, 1, 1], [0.4, 1, 1.7])
         * lengths[:, None] ** -0.4
     )
-    return np.asarray(1 + np.sin(points @ waves + np.float32(lengths)) @ np.float32(0.07 * tints))
+    factors, phases, mix = np.empty_like(points), np.float32(lengths), np.float32(0.07 * tints)
+
+    def stain(part: slice) -> None:
+        factors[part] = 1 + np.sin(points[part] @ waves + phases) @ mix
+
+    run(stain, spans(len(points), 2048), threads)
+    return factors
 
 
 def _image(values: Floats, covered: Array) -> Array:
@@ -163,8 +171,9 @@ def _look_up(
         for near in range(4):
             i, j = int(down) + near // 2, int(across) + near % 2
             share = (1 - abs(down - i)) * (1 - abs(across - j))
-            j %= columns
+            j -= columns if j >= columns else 0
             for corner in range(3):
-                vertex, weight = faces[hit[i, j], corner], np.float32(share * weights[i, j, corner])
+                vertex = np.uint64(faces[hit[i, j], corner])
+                weight = np.float32(share * weights[i, j, corner])
                 for k in range(found.shape[1]):
                     found[ray, k] += weight * values[vertex, k]

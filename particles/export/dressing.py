@@ -85,7 +85,7 @@ def _lowest(recipe: Recipe) -> int:
 
 
 def _box(mesh: Mesh) -> Floats:
-    return np.array([mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)])
+    return np.array([(column.min(), column.max()) for column in mesh.vertices.T])
 
 
 def _collider(mesh: Mesh) -> Mesh:

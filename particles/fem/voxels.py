@@ -8,7 +8,7 @@ from particles.mesh.columns import columns
 from particles.mesh.solid import Solid
 from particles.mesh.triangles import closest_on_face, dot, minus, triangle
 from particles.runtime.arrays import Array, Floats, Integers, Singles
-from particles.runtime.jit import kernel
+from particles.runtime.jit import borrowing_kernel, kernel
 from particles.runtime.threads import report
 
 MAX_VOXELS = 512
@@ -53,7 +53,7 @@ def signed_distance(body: Solid, count: int) -> Voxels:
     return Voxels(np.where(grid.values, -distance, distance), grid.origin, grid.spacing)
 
 
-@kernel
+@borrowing_kernel
 def _find_closest(points: Floats, faces: Integers, closest: Singles) -> None:
     """Fill rows of (x, y, z, squared distance) within `_MARGIN` voxels of each face's box."""
     for face in range(len(faces)):

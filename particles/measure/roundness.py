@@ -6,7 +6,7 @@ from particles.measure.curvature import Curvature, Patches
 from particles.mesh.mass import MassProperties
 from particles.mesh.triangles import Point, along, dot, minus, point, times
 from particles.runtime.arrays import Floats, Integers
-from particles.runtime.jit import helper, kernel
+from particles.runtime.jit import borrowing_kernel, helper, kernel
 
 SCALE = 0.2
 """The radius, in equivalent radii, over which curvature is taken. Finer detail is roughness."""
@@ -38,11 +38,9 @@ def _corner_radius(greatest: Floats, least: Floats, areas: Floats, inscribed: fl
 
 
 def inscribed_radius(surface: Patches) -> float:
-    return float(
-        _largest_ball(
-            surface.points, surface.normals, np.array(surface.points.T, np.float32, order="C")
-        )
-    )
+    coordinates = np.array(surface.points.T, np.float32, order="C")
+    thickness = float(np.abs(coordinates[2]).max())
+    return float(_largest_ball(surface.points, surface.normals, coordinates, thickness))
 
 
 @helper
@@ -60,11 +58,11 @@ def _depth(coordinates: Floats, normals: Floats, at: Point) -> tuple[float, Poin
     return depth, times(away, 1 / depth)
 
 
-@kernel
-def _largest_ball(points: Floats, normals: Floats, coordinates: Floats) -> float:
+@borrowing_kernel
+def _largest_ball(points: Floats, normals: Floats, coordinates: Floats, thickness: float) -> float:
     """Start from the best of the centroid and some points under the surface, and back away from
     the nearest wall in ever shorter steps."""
-    centre, thickness = (0.0, 0.0, 0.0), max(coordinates[2].max(), -coordinates[2].min())
+    centre = (0.0, 0.0, 0.0)
     best, away = _depth(coordinates, normals, centre)
     for k in range(_STARTS):
         p = int((k + 0.5) / _STARTS * len(points))

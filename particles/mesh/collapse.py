@@ -8,7 +8,7 @@ import numpy as np
 
 from particles.mesh.triangles import Point, along, cross, dot, minus, normal, point, triangle
 from particles.runtime.arrays import Array, Floats, Integers
-from particles.runtime.jit import helper, kernel
+from particles.runtime.jit import borrowing_kernel, helper, kernel
 
 _SHARE = 0.22  # of the edges, the cheapest, that one pass tries
 _ANCHOR = 1e-3  # how firmly a vertex on a flat place is held to the middle of its edge
@@ -47,7 +47,7 @@ def collapsed(
     return points, faces
 
 
-@kernel
+@borrowing_kernel
 def _add_planes(points: Floats, faces: Integers, quadrics: Floats) -> None:
     """Each vertex gets Σ area · (n·p + d)² over its faces, as the upper half of a 4 by 4 matrix."""
     for face in range(len(faces)):
@@ -92,7 +92,7 @@ def _best_place(points: Floats, quadrics: Floats, u: int, v: int) -> tuple[Point
     return along(middle, step, share), max(error, 0.0) + 1e-5 * anchor * dot(edge, edge)
 
 
-@kernel
+@borrowing_kernel
 def _price_sides(
     points: Floats, faces: Integers, quadrics: Floats, locked: Array, costs: Array
 ) -> None:
@@ -170,7 +170,7 @@ def _length(corners: tuple[Point, Point, Point]) -> float:
     return dot(ab, ab) + dot(ac, ac)
 
 
-@kernel
+@borrowing_kernel
 def _collapse(
     points: Floats,
     faces: Integers,

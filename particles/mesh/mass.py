@@ -8,7 +8,7 @@ import numpy as np
 
 from particles.mesh.triangles import Point, dot, minus, normal, point, triangle
 from particles.runtime.arrays import Floats, Integers, frozen
-from particles.runtime.jit import kernel
+from particles.runtime.jit import borrowing_kernel, kernel
 from particles.runtime.threads import run, spans
 
 
@@ -56,7 +56,7 @@ class MassProperties:
         return moved
 
 
-@kernel
+@borrowing_kernel
 def _move(points: Floats, origin: Floats, axes: Floats, moved: Floats) -> None:
     for row in range(len(points)):
         arm = minus(point(points, row), (origin[0], origin[1], origin[2]))
@@ -87,7 +87,7 @@ def enclosed_volume(vertices: Floats, faces: Integers, threads: int | None = 1) 
     return sum(volumes) / 6
 
 
-@kernel
+@borrowing_kernel
 def _six_volumes(vertices: Floats, faces: Integers, apex: Point) -> float:
     volume = 0.0
     for face in range(len(faces)):

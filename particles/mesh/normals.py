@@ -4,7 +4,7 @@ import numpy as np
 
 from particles.mesh.triangles import dot, minus, normal, triangle
 from particles.runtime.arrays import Floats, Integers
-from particles.runtime.jit import kernel
+from particles.runtime.jit import borrowing_kernel
 
 
 def vertex_normals(vertices: Floats, faces: Integers) -> Floats:
@@ -24,7 +24,7 @@ def unit_vectors(vectors: Floats) -> Floats:
     )
 
 
-@kernel
+@borrowing_kernel
 def _add_normals(vertices: Floats, faces: Integers, sums: Floats) -> None:
     for face in range(len(faces)):
         corners = triangle(vertices, faces, face)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from particles.runtime.arrays import Array, Integers
-from particles.runtime.jit import helper, kernel
+from particles.runtime.jit import borrowing_kernel, helper, kernel
 
 
 def weld(points: Array) -> tuple[Integers, Integers]:
@@ -70,7 +70,7 @@ def _next_side(side: int) -> int:
     return side + 1 if side % 3 < 2 else side - 2
 
 
-@kernel
+@borrowing_kernel
 def _match_sides(
     corners: Integers,
     by_vertex: Integers,

@@ -14,7 +14,7 @@ from particles.mesh.triangles import (
     triangle,
 )
 from particles.runtime.arrays import Array, Floats, Integers
-from particles.runtime.jit import helper, kernel
+from particles.runtime.jit import borrowing_kernel, helper
 from particles.runtime.threads import run, spans
 
 _LEAF = 4  # faces
@@ -64,7 +64,7 @@ def morton_order(vertices: Floats, faces: Integers) -> Integers:
     return np.argsort(codes, kind="stable")
 
 
-@kernel
+@borrowing_kernel
 def _morton_codes(
     vertices: Floats, faces: Integers, low: Floats, scale: float, codes: Array
 ) -> None:
@@ -79,7 +79,7 @@ def _morton_codes(
         codes[face] = code
 
 
-@kernel
+@borrowing_kernel
 def _fit_boxes(vertices: Floats, faces: Integers, boxes: Floats) -> None:
     leaves = len(boxes) // 2
     for face in range(len(faces)):
@@ -126,7 +126,7 @@ def _corners_shared(faces: Integers, first: int, second: int) -> int:
     return shared
 
 
-@kernel
+@borrowing_kernel
 def _find_crossings(
     vertices: Floats,
     faces: Integers,
@@ -167,7 +167,7 @@ def _on_ray(boxes: Floats, node: int, start: Point) -> bool:
     return near <= far * (1 + 1e-12)
 
 
-@kernel
+@borrowing_kernel
 def _cast(vertices: Floats, faces: Integers, boxes: Floats, points: Floats, hits: Integers) -> int:
     """The count may exceed the room in `hits`."""
     count, reach = 0, boxes[1, 1, 0] - boxes[1, 0, 0]

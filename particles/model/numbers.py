@@ -1,7 +1,7 @@
 """A model's plain numbers: how each is checked, and its value for a seed if it scatters."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from particles.errors import ParticlesError, integer, number, positive
@@ -12,8 +12,10 @@ from particles.field.transforms import MAX_SKEW, MAX_TAILS
 from particles.maps.expression import parse
 from particles.maps.scope import Scope
 from particles.sphere.limits import MAX_DEGREE
+from particles.sphere.sites import even_sites
 
 MAX_LENGTH = 1e20
+_NOWHERE = even_sites(1)  # a number does not depend on the place
 
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     "radius": lambda value: number("radius", positive("radius", value), 1e-20, MAX_LENGTH),
@@ -41,6 +43,9 @@ def checked(name: str, given: Any) -> Any:
     if name in ("facets", "craters") and isinstance(given, float) and given.is_integer():
         given = int(given)  # as the ends of a range are
     given = three(name, given) if name in _TRIPLES else given
+    if is_expression(given) and name in _TRIPLES:
+        for part in (part for part in given if not isinstance(part, str)):
+            positive(f"each number of {name}", part)
     return given if is_expression(given) else _CHECKS[name](given)
 
 
@@ -48,6 +53,12 @@ def value(name: str, kept: Any, scope: Scope) -> Any:
     """The number for the scope's seed. A count is rounded."""
     if not is_expression(kept):
         return kept
+    return _drawn(name, kept, scope.seed, scope.option, scope.extreme)
+
+
+@lru_cache(maxsize=512)  # every new model is checked at the same extremes
+def _drawn(name: str, kept: Any, seed: int, option: str, extreme: float | None) -> Any:
+    scope = Scope(_NOWHERE, seed, option=option, extreme=extreme)
     inner = scope.within(name)
     if name in _TRIPLES:
         found: Any = [_evaluated(part, inner.within(str(k))) for k, part in enumerate(kept)]

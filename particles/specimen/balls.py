@@ -4,7 +4,7 @@ import numpy as np
 
 from particles.mesh.triangles import along, dot, minus, point
 from particles.runtime.arrays import Floats, Integers
-from particles.runtime.jit import kernel
+from particles.runtime.jit import borrowing_kernel
 from particles.specimen.container import PERIODIC, Container, Pairs, beyond_walls
 
 
@@ -19,7 +19,7 @@ def ball_overlaps(
     ), gradient
 
 
-@kernel
+@borrowing_kernel
 def _press_balls(
     kind: int,
     cell: Floats,
