@@ -26,14 +26,15 @@ VARYING = "2.25 + 0.1*z + 0.05*x"
 class Ducc:
     """The job for one model and grid. What a second run would not repeat is done here."""
 
-    def __init__(self, model: particles.Model, grid: Grid) -> None:
+    def __init__(self, model: particles.Model, grid: Grid, tapered: bool = False) -> None:
         self.model, self.grid, self.sites = model, grid, sites_of(grid)
         self.degree = grid.nyquist_degree
         self.orders, self.degrees = np.triu_indices(self.degree + 1)
         self.blueprint = Blueprint(model)
         layer = self.blueprint.radial(self.sites).layers[0]
         self.std = float(layer.std)
-        gains = layer.spectrum.channels(self.degree).gains[:, self.degrees]
+        channels = layer.spectrum.channels(self.degree)
+        gains, self.taper = channels.gains[:, self.degrees], channels.taper if tapered else None
         self.gains = gains * np.sqrt(
             4 * np.pi / (2 * self.degrees + 1) / np.where(self.orders, 2, 1)
         )
@@ -59,19 +60,25 @@ class Ducc:
             return np.float32([self.std])
         return channels.weigh(channels.key[self.rows]) * np.float32(self.std)
 
-    def transform(self, alm: Array, epsilon: float) -> Array:
+    def transform(self, alm: Array, epsilon: float, channel: int = 0) -> Array:
+        common = self.common
+        if self.taper and channel >= self.taper[0]:
+            # The start of each order's row lets it read the low degrees where they lie.
+            orders = np.arange(self.taper[1], dtype=np.uint64)
+            starts = orders * np.uint64(2 * self.degree + 1) - orders * orders
+            common = common | {"lmax": len(orders) - 1, "mstart": starts // np.uint64(2)}
         if not isinstance(self.grid, LatLon):
-            return ducc0.sht.synthesis_general(
-                alm=alm, loc=self.places, epsilon=epsilon, **self.common
-            )[0]
+            return ducc0.sht.synthesis_general(alm=alm, loc=self.places, epsilon=epsilon, **common)[
+                0
+            ]
         size = {"ntheta": self.grid.nlat, "nphi": self.grid.nlon}
-        return ducc0.sht.synthesis_2d(alm=alm, geometry="F1", **size, **self.common)[0]
+        return ducc0.sht.synthesis_2d(alm=alm, geometry="F1", **size, **common)[0]
 
     def blend_maps(self, table: Array, epsilon: float = 0) -> Array:
         total = None
         all_gains = self.single_gains if table.dtype == np.complex64 else self.gains
-        for gains, weight in zip(all_gains, self.weights(), strict=True):
-            channel = self.transform((table * gains)[None], epsilon)
+        for index, (gains, weight) in enumerate(zip(all_gains, self.weights(), strict=True)):
+            channel = self.transform((table * gains)[None], epsilon, index)
             channel *= weight
             total = channel if total is None else np.add(total, channel, out=total)
         return np.add(total, self.model.radius, dtype=np.float64).ravel()
@@ -98,10 +105,12 @@ class Ducc:
         return [self.blend_maps, self.blend_rings] if zonal else [self.blend_maps]
 
 
-def against_ducc(work: str, model: particles.Model, grid: Grid, chart: str = "") -> Row:
-    peer, particle = Ducc(model, grid), model.sample(1)
+def against_ducc(
+    work: str, model: particles.Model, grid: Grid, chart: str = "", tapered: bool = False
+) -> Row:
+    peer, particle = Ducc(model, grid, tapered), model.sample(1)
     table = peer.table(particle)
-    exact = peer.blend_maps(table, 1e-10)
+    exact = Ducc(model, grid).blend_maps(table, 1e-10)
 
     def error(radii: Array) -> float:
         return float(np.abs(radii - exact).max() / exact.std())
@@ -152,5 +161,12 @@ def rows() -> Iterator[Row]:
     work = "Map in latitude and longitude"
     yield against_ducc(f"{work}, 1000 × 2000", varying, rings, "Any map, lat-long grid (ducc0)")
     yield against_ducc(f"{work}, icosphere:8", varying, icosphere, "Any map, icosphere (ducc0)")
+    for name, grid in (("1000 × 2000", rings), ("icosphere:8", icosphere)):
+        yield against_ducc(
+            f"The same at {name}, with ducc0's minor channels ended early too",
+            varying,
+            grid,
+            tapered=True,
+        )
     yield against_ducc("Constant dimension, 1000 × 2000", particles.Model(dimension=2.4), rings)
     yield turning_bands(paper, rings)

@@ -79,8 +79,8 @@ def test_walls_and_the_gap_hold(container):
 
 def test_flat_grains_that_jam_are_still_clean():
     with pytest.warns(particles.ParticlesWarning, match="jam before 0.8"):
-        specimen = particles.pack("shale", count=100, fraction=0.8, seed=1)
-    assert 0.3 < specimen.fraction < 0.8 and exact_gap(specimen, 1e-3) > 0
+        specimen = particles.pack("shale", count=100, fraction=0.8, **COARSE)
+    assert 0.4 < specimen.fraction < 0.8 and exact_gap(specimen, 1e-3) > 0
 
 
 def test_the_seed_names_the_packing_whatever_the_threads():
