@@ -28,7 +28,9 @@ def read_volume(path: Path) -> tuple[Array, Floats | None, str | None]:
         values, spacing, unit = isolated.read(_read_stack, path, 16 * MAX_VOXELS)
     if values.dtype.kind not in "biuf":
         raise ParticlesError("it does not hold numbers")
-    labels = values.astype(np.int64 if values.dtype.kind == "f" else values.dtype, copy=False)
+    kind = np.int64 if values.dtype.kind == "f" else values.dtype.newbyteorder("=")
+    with np.errstate(invalid="ignore"):  # a NaN is refused below
+        labels = values.astype(kind, copy=False)
     if labels.min() < 0 or (values.dtype.kind == "f" and not np.array_equal(labels, values)):
         raise ParticlesError("labels must be whole numbers, with 0 for the pores; segment it first")
     return labels, spacing, unit

@@ -49,3 +49,11 @@ def test_a_mesh_of_many_bodies_comes_apart(specimen, tmp_path):
     specimen.save(tmp_path / "a.stl")
     volumes = [grain.volume for grain in particles.load_grains(tmp_path / "a.stl").values()]
     np.testing.assert_allclose(sorted(volumes), sorted(g.volume for g in specimen.grains), 1e-5)
+
+
+@pytest.mark.parametrize("kind", [">i4", ">u2", "f4", "?"])
+def test_labels_of_any_type_and_byte_order_read_alike(kind, tmp_path):
+    ball = ((np.indices((24, 26, 28)) - 12) ** 2).sum(axis=0) < 64
+    np.save(tmp_path / "a.npy", np.asfortranarray(ball.astype(kind)))
+    (grain,) = particles.load_grains(tmp_path / "a.npy", voxel_size="2mm").values()
+    assert grain.volume == pytest.approx(8 * ball.sum(), rel=0.01)
