@@ -98,6 +98,13 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
     return float(value)
 
 
+def number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def positive(name: str, value: object) -> float:
     checked = number(name, value)
     if checked <= 0:

@@ -8,8 +8,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from particles.cli.options import number_or_text, recipe_flags
-from particles.errors import ParticlesError
+from particles.cli.options import recipe_flags
+from particles.errors import ParticlesError, number_or_text
 
 if TYPE_CHECKING:
     from particles.mesh import Mesh

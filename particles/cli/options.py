@@ -3,12 +3,7 @@
 import argparse
 from typing import Any
 
-
-def number_or_text(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
+from particles.errors import number_or_text
 
 
 def count_or_text(text: str) -> int | float | str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from particles.cli import inputs, options
 from particles.cli.report import grading_rows, print_json, print_table
-from particles.errors import ParticlesError
+from particles.errors import ParticlesError, number_or_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--gap",
-        type=options.number_or_text,
+        type=number_or_text,
         default=0.0,
         metavar="G",
         help="the least distance between grains, such as 0.02 or 20um",

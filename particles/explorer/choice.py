@@ -41,8 +41,12 @@ class Choice:
         else:
             base, name = Recipe.load(source), os.fspath(source)
             name = name.lower() if is_preset(source) else name
-        coarser = {"grid": str(GRIDS[-1])} if len(base.grid) > len(GRIDS[-1]) else {}
-        return Choice(name, base, {"seed": checked_seed(base.seed), **coarser})
+        return Choice(name, base, {"seed": checked_seed(base.seed)}).on_grid(None)
+
+    def on_grid(self, name: str | None) -> "Choice":
+        """None is the source's own, or the finest that the page shows if that is coarser."""
+        too_fine = len(self.base.grid) > len(GRIDS[-1])
+        return self.changed(grid=name or (str(GRIDS[-1]) if too_fine else None))
 
     def with_source(self, other: "Choice") -> "Choice":
         """It keeps what concerns the file, and the seed unless the source has its own."""
@@ -64,6 +68,7 @@ class Choice:
 
     @cached_property
     def recipe(self) -> Recipe:
+        """Built without `Recipe.load`, which would follow a table to a file."""
         options = overridden(self._stored, self.changes, OPTION_KEYS)
         model = Model(**{key: options.pop(key) for key in MODEL_KEYS if key in options})
         return Recipe(model, **options)

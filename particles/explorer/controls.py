@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from particles.errors import ParticlesError, choice, number, shown
+from particles.errors import ParticlesError, choice, number, number_or_text, shown
 from particles.explorer.choice import GRIDS, Choice
 from particles.field.component import Layer, lowest_degree
 from particles.field.facets import DEFAULT_SHARPNESS
@@ -99,13 +99,6 @@ def _text_of(key: str) -> Callable[[Drawn], str]:
     return read
 
 
-def _number_or_text(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
 def _whole(text: str) -> int:
     if not re.fullmatch("[0-9]{1,20}", text):
         raise ParticlesError(f"expected a whole number, in digits alone, not {shown(text)}")
@@ -162,7 +155,7 @@ MAIN = (
         _set_dimension,
         (0.0, 0.6, 0.01),
     ),
-    _field("Expression", "The dimension, such as 2.25 + 0.15*z", "dimension", _number_or_text),
+    _field("Expression", "The dimension, such as 2.25 + 0.15*z", "dimension", number_or_text),
     Control(
         "Std (%)",
         "The height of the relief, as a share of the radius",
@@ -192,7 +185,7 @@ MAIN = (
     _slider("Skew", "Pits if negative, spikes if positive", (-0.8, 0.8, 0.01)),
 )
 MORE = (
-    _field("Std map", "Such as (5 + 3*z)%", "std", _number_or_text),
+    _field("Std map", "Such as (5 + 3*z)%", "std", number_or_text),
     Control(
         "Tau²",
         "Larger values weaken the broadest lumps",
@@ -208,13 +201,13 @@ MORE = (
         (1, 30, 1),
     ),
     _slider("Tails", "Both spikes and pits", (0.0, 0.45, 0.01)),
-    _field("Clip", "The smallest radius: 100% makes a flat sea", "clip", _number_or_text),
-    _field("Exaggerate", "A factor on the relief", "exaggerate", _number_or_text),
+    _field("Clip", "The smallest radius: 100% makes a flat sea", "clip", number_or_text),
+    _field("Exaggerate", "A factor on the relief", "exaggerate", number_or_text),
     Control(
         "Grid",
         "Each level has four times the faces",
         lambda drawn: drawn.choice.changes.get("grid", "its own"),
-        lambda chosen, grid, _: chosen.changed(grid=_grid(chosen, grid)),
+        lambda chosen, grid, _: chosen.on_grid(None if grid == "its own" else grid),
         options=("its own", *map(str, GRIDS)),
     ),
 )
@@ -230,9 +223,3 @@ FILE = (
     _field("Faces", "At most this many triangles, such as 1500", "faces", _whole),
 )
 CONTROLS = (*MAIN, *MORE, *FILE)
-
-
-def _grid(chosen: Choice, name: str) -> str | None:
-    if name != "its own":
-        return name
-    return str(GRIDS[-1]) if len(chosen.base.grid) > len(GRIDS[-1]) else None

@@ -26,7 +26,7 @@ class Page:
     """All text goes in as escaped HTML. viser's Markdown would run what a user typed."""
 
     def __init__(self, server: Any, first: Choice) -> None:
-        self._server, self._gui, self._stage = server, server.gui, Stage(server)
+        self._gui, self._stage = server.gui, Stage(server)
         self._source = first.name or "your model"
         self._widgets: dict[str, Any] = {}
         self._description = ""

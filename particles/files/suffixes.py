@@ -8,7 +8,7 @@ from particles.files.atomic import PathLike, check_output
 
 
 def checked_suffix(path: PathLike, known: Collection[str]) -> str:
-    suffix = (path if isinstance(path, Path) else Path(path)).suffix.lower()
+    suffix = Path(path).suffix.lower()
     if suffix not in known:
         found = f"unknown suffix {shown(suffix)}" if suffix else "no suffix"
         raise ParticlesError(f"{path}: {found}; use one of {', '.join(known)}")

@@ -40,10 +40,10 @@ class Blueprint:
 
     def __init__(self, model: Model, seed: int = 0, extreme: float | None = None) -> None:
         self.model, self._scope = model, Scope(_PROBE, seed, extreme=extreme)
-        self.numbers: dict[str, Any] = {
-            name: numbers.value(name, given, self._scope) if name in _formulas(model) else given
-            for name, given in _numbers(model).items()
-        }
+        self.numbers: dict[str, Any] = {name: getattr(model, name) for name in numbers.NUMBERS}
+        for name in numbers.NUMBERS:
+            if name in formulas(model):
+                self.numbers[name] = numbers.value(name, self.numbers[name], self._scope)
         self.radius: float = self.numbers["radius"]
         self.stretch: Floats | None = None
         """The factors along x, y and z, unless they are all 1."""
@@ -61,7 +61,7 @@ class Blueprint:
 
     def _shared(self, make: Callable[[], _Value], *options: str) -> _Value:
         """What follows from these options is made once for all seeds, unless one is a formula."""
-        if not _formulas(self.model).isdisjoint(options):
+        if not formulas(self.model).isdisjoint(options):
             return make()
         known = _same_for_all_seeds(self.model)
         return known[options] if options in known else known.setdefault(options, make())  # type: ignore[no-any-return]
@@ -91,7 +91,7 @@ class Blueprint:
     def drawn(self, name: str) -> Any:
         """An option as the model has it, or its value for this seed if it is one that scatters."""
         given = getattr(self.model, name)
-        if name in self.numbers or name not in _formulas(self.model):
+        if name in self.numbers or name not in formulas(self.model):
             return self.numbers.get(name, given)
         formula = parse(given.rstrip().removesuffix("%"))
         if formula.names:
@@ -168,14 +168,9 @@ class Blueprint:
 
 
 @kept
-def _numbers(model: Model) -> dict[str, Any]:
-    return {name: getattr(model, name) for name in numbers.NUMBERS}
-
-
-@kept
-def _formulas(model: Model) -> frozenset[str]:
+def formulas(model: Model) -> frozenset[str]:
     """The numbers that are given as expressions, and the other options that scatter."""
-    names = {name for name, given in _numbers(model).items() if numbers.is_expression(given)}
+    names = {name for name in numbers.NUMBERS if numbers.is_expression(getattr(model, name))}
     names |= {"min_degree" for part in model.mixture if numbers.is_expression(part.min_degree)}
     return frozenset(
         names | {key.name for key in fields(model) if scatters(getattr(model, key.name))}

@@ -73,7 +73,7 @@ class Particle:
         if stretch is None:
             return self._radii(self._radial(sites, t, threads), degrees)
         sites = sites if grid else free_sites(sites.xyz / stretch)
-        lengthening = np.linalg.norm(sites.xyz.reshape(-1, 3)[sites.distinct] * stretch, axis=1)
+        lengthening = np.linalg.norm(sites.directions * stretch, axis=1)
         return np.asarray(self._radii(self._radial(sites, t, threads), degrees) * lengthening)
 
     def mesh(
@@ -153,9 +153,9 @@ class Particle:
         """Each step lets go of its arrays before the next, which halves a fine grid's memory."""
         sites, clip = sites_of(grid, threads), self._blueprint.clip
         radii, data, limit = self._radii_to_show(sites, grid, degrees, options, threads)
-        clipped, directions = radii < clip, sites.xyz.reshape(-1, 3)[sites.distinct]
-        vertices = displace(directions, radii, clip, self._blueprint.stretch, threads)
-        del sites, directions, radii
+        clipped = radii < clip
+        vertices = displace(sites.directions, radii, clip, self._blueprint.stretch, threads)
+        del sites, radii
         data[DIMENSION][clipped] = 2  # they lie on a smooth surface
         share = share_of_sphere(grid, clipped)
         warn_if_collapsed(share, clip / self._blueprint.radius, limit)

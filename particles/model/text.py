@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 from particles.field.samplers import Sampler
 from particles.files.toml import toml_text
 from particles.maps.evaluate import entry, scatters
-from particles.model.blueprint import options_of
-from particles.model.numbers import NUMBERS, is_expression
+from particles.model.blueprint import formulas, options_of
 from particles.model.options import MeshOptions
 from particles.runtime.memo import kept
 from particles.sphere.grids import Grid
@@ -46,9 +45,7 @@ def _model_part(model: Model) -> tuple[str, int]:
     table = _changed(model)
     if model.mixture:
         table["mixture"] = [_changed(component) for component in model.mixture]
-    formulas = any(is_expression(getattr(model, name)) for name in NUMBERS)
-    formulas |= any(is_expression(part.min_degree) for part in model.mixture)
-    new = formulas or set(table) & _SINCE_FORMAT_2 or any(map(scatters, options_of(model)))
+    new = formulas(model) or set(table) & _SINCE_FORMAT_2 or any(map(scatters, options_of(model)))
     return toml_text({"model": table}), 2 if new else 1
 
 

@@ -76,7 +76,7 @@ class Recipe(MeshOptions, _Draw):
             stored = document.options_in(text)
         folder = Path(source).parent
         try:
-            return built(overridden(stored, overrides, document.OPTION_KEYS), folder)
+            return _built(overridden(stored, overrides, document.OPTION_KEYS), folder)
         except ParticlesError as error:
             if overrides and _fault_of(stored, folder) != str(error):
                 raise
@@ -120,7 +120,7 @@ class Recipe(MeshOptions, _Draw):
         write_bytes(path, self.to_toml().encode())
 
 
-def built(options: Mapping[str, Any], folder: Path) -> Recipe:
+def _built(options: Mapping[str, Any], folder: Path) -> Recipe:
     """From one flat table. The files that it names are looked for in `folder` first."""
     model = {k: resolve(k, options[k], folder) for k in document.MODEL_KEYS if k in options}
     return Recipe(Model(**model), **{k: value for k, value in options.items() if k not in model})
@@ -129,7 +129,7 @@ def built(options: Mapping[str, Any], folder: Path) -> Recipe:
 def _fault_of(options: Mapping[str, Any], folder: Path) -> str | None:
     try:
         with collected_warnings():
-            built(options, folder)
+            _built(options, folder)
     except ParticlesError as error:
         return str(error)
     return None
@@ -141,6 +141,9 @@ def preset(name: str, **changes: Any) -> Model:
     >>> preset("rock", std="5%").std
     '5%'
     """
-    for key in set(changes).intersection(document.OPTION_KEYS).difference(document.MODEL_KEYS):
-        raise ParticlesError(f"{key} is no part of a model; use Recipe.load({name!r}, {key}=...)")
+    for key in changes:
+        if key in document.OPTION_KEYS and key not in document.MODEL_KEYS:
+            raise ParticlesError(
+                f"{key} is no part of a model; use Recipe.load({name!r}, {key}=...)"
+            )
     return Recipe.load(choice("preset", name, sources.preset_names()), **changes).model

@@ -43,8 +43,6 @@ def thread_count(threads: int | None) -> int:
 
 def spans(count: int, size: int) -> list[slice]:
     """Cut `range(count)` into slices of at most `size`."""
-    if 0 < count <= size:
-        return [slice(0, count)]
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 

@@ -134,7 +134,7 @@ class LatLon(Grid):
 
     @property
     def directions(self) -> Floats:
-        return self._rings.xyz.reshape(-1, 3)[self._rings.distinct]
+        return self._rings.directions
 
     @cached_property
     def faces(self) -> Integers:

@@ -39,6 +39,11 @@ class Sites:
         degrees = np.degrees(self.azimuth)
         return np.where(degrees > 180 + 1e-11, degrees - 360, np.minimum(degrees, 180))
 
+    @property
+    def directions(self) -> Floats:
+        """Each distinct unit vector once, of shape (n, 3)."""
+        return self.xyz.reshape(-1, 3)[self.distinct]
+
     def part(self, rows: slice) -> "Sites":
         """Some rows of the sites. It shares the coordinates that have been computed already."""
         part = copy.copy(self)
