@@ -11,8 +11,8 @@ from particles.export.writing import FileOptions
 from particles.field.component import lowest_degree
 from particles.formats.asset import Asset, Level
 from particles.formats.colours import Colouring
-from particles.measure.centre import seeing_centre
 from particles.mesh import Mesh
+from particles.mesh.centre import seeing_centre
 from particles.mesh.limits import MIN_FACES
 from particles.mesh.simplify import simplified
 from particles.mesh.tidy import Tidied, compacted, tidy

@@ -7,12 +7,12 @@ import numpy as np
 
 from particles.errors import ParticlesError
 from particles.measure import edges
-from particles.measure.centre import Centre, star_centre
 from particles.measure.frame import unstretching
 from particles.measure.local import LocalFit, local_fit
 from particles.measure.power_law import FEWEST_DEGREES, PowerLaw, find_power_law
 from particles.measure.radial import RadialScan, scan_radii
 from particles.mesh import Mesh
+from particles.mesh.centre import Centre, star_centre
 from particles.mesh.tidy import Tidied, tidy
 from particles.mesh.topology import Edges, patches
 from particles.runtime.threads import thread_count

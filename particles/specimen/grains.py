@@ -15,9 +15,9 @@ from particles.batch.job import Job
 from particles.errors import ParticlesError, about, collected_warnings, warn
 from particles.files.text import read_text, reading
 from particles.formats import load
-from particles.measure.centre import seeing_centre
 from particles.measure.shape import extents
 from particles.mesh import Mesh
+from particles.mesh.centre import seeing_centre
 from particles.mesh.lengths import MILLIMETRES
 from particles.mesh.mass import mass_properties
 from particles.mesh.tidy import tidy
