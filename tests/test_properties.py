@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import particles
 from particles import Component, Model, Recipe
-from particles.formats.registry import WRITERS
+from particles.formats.registry import MESH_WRITERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::particles.errors.ParticlesWarning")
 
@@ -84,7 +84,7 @@ def test_any_model_gives_a_closed_outward_finite_star_shaped_mesh(recipe):
 
 
 @settings(max_examples=50)
-@given(RECIPES, st.sampled_from(list(WRITERS)), st.booleans(), st.booleans())
+@given(RECIPES, st.sampled_from(list(MESH_WRITERS)), st.booleans(), st.booleans())
 def test_any_recipe_round_trips_through_any_format(tmp_path_factory, recipe, suffix, ascii, align):
     path = tmp_path_factory.mktemp("round") / f"a{suffix}"
     recipe.save(path.with_suffix(".toml"))

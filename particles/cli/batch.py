@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--count", type=int, required=True, metavar="N", help="how many")
     parser.add_argument("--out-dir", required=True, metavar="DIR", help="made if it is missing")
     parser.add_argument(
-        "--format", default="stl", help="stl (default), ply, obj, glb, 3mf, vtp, vtu"
+        "--format", default="stl", help="stl (default), ply, obj, glb, 3mf, vtp, vtu, sh, anm"
     )
     options.add_grading_arguments(parser)
     options.add_clump_arguments(parser, "also write a clump of N spheres for each")

@@ -60,6 +60,11 @@ class Lines:
     def flags(self) -> Integers:
         return self.table[:, _FLAGS]
 
+    @property
+    def offsets(self) -> Integers:
+        """Where each line starts in the text."""
+        return self.table[:, _OFFSET]
+
     def of_kind(self, kind: int) -> "Lines":
         return Lines(self.text, np.compress(self.kinds == kind, self.table, axis=0), self.values)
 

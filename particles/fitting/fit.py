@@ -9,11 +9,13 @@ import numpy as np
 
 from particles.errors import ParticlesError, integer, number
 from particles.files.atomic import PathLike
+from particles.files.text import reading
 from particles.fitting import table
 from particles.fitting.features import DESCRIPTORS
 from particles.fitting.outcome import Outcome
 from particles.fitting.scans import fit_detail, fit_scans
 from particles.fitting.wishes import fit_descriptors
+from particles.formats.by_content import holds_shape
 from particles.maps.harmonics import MAX_SERIES_DEGREE
 from particles.mesh import Mesh
 from particles.recipe import Recipe
@@ -66,9 +68,7 @@ def fitted(
     threads: int | None,
 ) -> Outcome:
     sources = [scans] if isinstance(scans, Mesh | str | os.PathLike) else list(scans)
-    tables = [
-        s for s in sources if not isinstance(s, Mesh) and Path(s).suffix.lower() in table.SUFFIXES
-    ]
+    tables = [s for s in sources if not isinstance(s, Mesh) and _is_table(Path(s))]
     wishes = {
         name: number(name, value, 0.05, 1) for name, value in figures.items() if value is not None
     }
@@ -88,6 +88,14 @@ def fitted(
         raise ParticlesError("give scans, or else one table or figures; not both")
     read = table.read_descriptors(tables[0]) if tables else table.Descriptors({})
     return fit_descriptors(_with_wishes(read, wishes, dimension), threads)
+
+
+def _is_table(path: Path) -> bool:
+    """A .txt file may also hold a shape."""
+    if path.suffix.lower() != ".txt":
+        return path.suffix.lower() in table.SUFFIXES
+    with reading(path):
+        return not holds_shape(path)
 
 
 def _with_wishes(

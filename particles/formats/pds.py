@@ -1,15 +1,16 @@
 """The shape tables of NASA's Planetary Data System: OBJ records, or vertices and plates.
 
 The second kind counts its vertices, and then its plates on the same line or before the first of
-them. Each row has three numbers, which may follow the row's own number.
+them. Each row has three numbers, which may follow the row's own number. DAMIT's asteroid models are
+of that kind.
 """
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from particles.errors import ParticlesError, shown
+from particles.files.delimited import blank_separated
 from particles.files.lines import NUMBERS, LineReader, Lines
 from particles.files.text import plain_blocks
 from particles.formats import claims, obj
@@ -22,7 +23,7 @@ def read(path: Path) -> Mesh:
     start = Lines.of(next(plain_blocks(path)), [b"v"])
     if 0 in start.kinds or NUMBERS not in start.kinds:
         return obj.read(path)
-    reader = LineReader(_without_commas(path))
+    reader = LineReader(blank_separated(path))
     counts = _counts(reader, path)
     vertices, numbers = _table(reader, "vertices", "vertex", counts[0])
     plates = _table(reader, "faces", "plate", (counts[1:] or _counts(reader, path))[0])[0]
@@ -36,10 +37,14 @@ def read(path: Path) -> Mesh:
     return Mesh(vertices, polygons.triangles(vertices))
 
 
-def _without_commas(path: Path) -> Iterator[bytes]:
-    """A table with decimal points may have commas between its columns."""
-    delimited = b"." in next(plain_blocks(path))
-    return (block.replace(b",", b" ") if delimited else block for block in plain_blocks(path))
+def holds_plates(start: bytes) -> bool:
+    """Whether text that starts so has OBJ's vertices, or counts and then rows of coordinates."""
+    lines = Lines.of(start, [b"v"])
+    if np.any(lines.of_kind(0).counts >= 3):
+        return True
+    rows = lines.of_kind(NUMBERS)
+    widths = rows.counts[:4].tolist()
+    return len(widths) == 4 and widths[0] <= 2 and widths[1:] in ([3, 3, 3], [4, 4, 4])
 
 
 def _counts(reader: LineReader, path: Path) -> list[int]:

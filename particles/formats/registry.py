@@ -14,9 +14,25 @@ from particles.files.text import reading
 from particles.formats.output import Output
 from particles.mesh import Mesh
 
-WRITERS = {".ply": "ply", ".obj": "obj", ".stl": "stl", ".vtp": "vtk", ".vtu": "vtk", ".glb": "glb"}
-WRITERS[".3mf"] = "three_mf"
-READERS = WRITERS | {".off": "off", ".vtk": "vtk", ".tab": "pds"}
+MESH_WRITERS = {
+    ".ply": "ply",
+    ".obj": "obj",
+    ".stl": "stl",
+    ".vtp": "vtk",
+    ".vtu": "vtk",
+    ".glb": "glb",
+    ".3mf": "three_mf",
+}
+"""The formats that hold any triangles as they are."""
+WRITERS = MESH_WRITERS | {".sh": "harmonics", ".anm": "harmonics"}
+READERS = WRITERS | {
+    ".off": "off",
+    ".vtk": "vtk",
+    ".tab": "pds",
+    ".msl": "harmonics",
+    ".dat": "by_content",
+    ".txt": "by_content",
+}
 
 
 def write(mesh: Mesh, output: Output) -> None:

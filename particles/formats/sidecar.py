@@ -5,7 +5,9 @@
 - `particles/checksum`: the CRC-32 of the vertices as little-endian float32, which ties the sidecar
   to its mesh;
 - for STL, `particles/corner_steps`: its running sum gives, for each vertex, the place of one of its
-  copies among the triangles' corners.
+  copies among the triangles' corners;
+- for harmonics, `particles/centre` and `particles/level`: the point that the radii start from, and
+  the icosphere that the point data lie on. The checksum is then that of the file's text.
 """
 
 import io
@@ -25,6 +27,8 @@ from particles.runtime.arrays import Array
 from particles.runtime.threads import spans
 
 NOTES, CHECKSUM, CORNERS = "particles/notes", "particles/checksum", "particles/corner_steps"
+CENTRE = "particles/centre"
+LEVEL = "particles/level"
 
 
 def path_for(path: Path) -> Path:
@@ -41,11 +45,18 @@ def _checksum(vertices: Array) -> int:
 
 
 def encode(mesh: Mesh, data: Mapping[str, Array], corners: Array | None = None) -> bytes:
+    layout = {} if corners is None else {CORNERS: np.ediff1d(corners, to_begin=corners[:1])}
+    return packed(mesh, data, _checksum(mesh.vertices), layout)
+
+
+def packed(
+    mesh: Mesh, data: Mapping[str, Array], checksum: int, layout: Mapping[str, Array]
+) -> bytes:
+    """The sidecar's bytes. `layout` holds the arrays that only one format needs."""
     arrays = {notes.encoded_name(name): values for name, values in data.items()}
     arrays[NOTES] = np.frombuffer("\n".join(notes.comments(mesh)).encode(), np.uint8)
-    arrays[CHECKSUM] = np.array(_checksum(mesh.vertices), np.uint32)
-    if corners is not None:
-        arrays[CORNERS] = np.ediff1d(corners, to_begin=corners[:1])
+    arrays[CHECKSUM] = np.array(checksum, np.uint32)
+    arrays |= layout
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, values in arrays.items():
@@ -68,26 +79,41 @@ def restore(mesh: Mesh, path: Path) -> Mesh:
 def decode(mesh: Mesh, source: Path | io.BytesIO, name: str) -> Mesh:
     """A sidecar that does not belong to the mesh is passed over."""
     try:
-        arrays = _arrays(source, 8 * mesh.faces.size + 2**26)
+        arrays = unpacked(source, 8 * mesh.faces.size + 2**26)
         vertices, faces = mesh.vertices, mesh.faces
         if CORNERS in arrays:
             order = faces.reshape(-1)[np.cumsum(arrays.pop(CORNERS))]
             renumbered = np.full(len(vertices), -1)
             renumbered[order] = np.arange(len(order))
             vertices, faces = vertices[order], renumbered[faces]
-        if arrays.pop(CHECKSUM) != _checksum(vertices):
-            raise ParticlesError("the checksum differs")
-        lines = arrays.pop(NOTES).tobytes().decode().split("\n")
-        data = {**mesh.point_data, **{unquote(name): values for name, values in arrays.items()}}
-        return replace(
-            mesh, vertices=vertices, faces=faces, point_data=data, **notes.from_comments(lines)
-        )
+        verify(arrays, _checksum(vertices))
+        return applied(arrays, mesh, vertices, faces)
     except Exception:  # whatever is wrong with the sidecar, the mesh itself is sound
-        warn(f"{name} is damaged or belongs to another mesh, so it was not used")
+        warn_unused(name)
         return mesh
 
 
-def _arrays(source: Path | io.BytesIO, limit: int) -> dict[str, Array]:
+def verify(arrays: dict[str, Array], checksum: int) -> None:
+    """Take the checksum out of the arrays, and refuse them unless it is this one."""
+    if arrays.pop(CHECKSUM) != checksum:
+        raise ParticlesError("the checksum differs")
+
+
+def applied(arrays: dict[str, Array], mesh: Mesh, vertices: Array, faces: Array) -> Mesh:
+    """The mesh with this geometry, and with the notes and the point data that the arrays hold."""
+    lines = arrays.pop(NOTES).tobytes().decode().split("\n")
+    data = {**mesh.point_data, **{unquote(name): values for name, values in arrays.items()}}
+    return replace(
+        mesh, vertices=vertices, faces=faces, point_data=data, **notes.from_comments(lines)
+    )
+
+
+def warn_unused(name: str) -> None:
+    warn(f"{name} is damaged or belongs to another mesh, so it was not used")
+
+
+def unpacked(source: Path | io.BytesIO, limit: int) -> dict[str, Array]:
+    """The sidecar's arrays, none of which may have more than `limit` bytes."""
     # NumPy would leave a file open that it had opened itself, and then found damaged.
     file = source.open("rb") if isinstance(source, Path) else source
     with file, np.load(file, allow_pickle=False) as arrays:

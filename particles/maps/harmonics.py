@@ -9,7 +9,7 @@ from particles.errors import ParticlesError, number
 from particles.maps.evaluate import Map
 from particles.maps.scope import Scope
 from particles.runtime.arrays import Floats
-from particles.sphere.synthesis import Channels, synthesize
+from particles.sphere.synthesis import series_values
 from particles.sphere.table import Table
 
 MAX_SERIES_DEGREE = 512  # a recipe holds every coefficient
@@ -38,9 +38,7 @@ class Harmonics(Map):
         return Harmonics(Table.from_dense(dense), percent)
 
     def values(self, scope: Scope) -> Floats:
-        gains = np.r_[0, np.ones(self.table.degree)]  # the mean is added in float64
-        relief = synthesize(self.table, Channels.uniform(gains), scope.sites, scope.threads)
-        return np.asarray(relief + np.float64(self.table.values[0, 0]) / np.sqrt(4 * np.pi))
+        return series_values(self.table, scope.sites, scope.threads)
 
     def entry(self) -> dict[str, Any]:
         if self.source:

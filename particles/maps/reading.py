@@ -1,9 +1,10 @@
-"""Dimension maps from files: painted images, and CSV or NPY grids."""
+"""Maps from files: dimensions as painted images or CSV or NPY grids, and reliefs as harmonics."""
 
 import hashlib
+import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from particles.files.atomic import PathLike
 from particles.files.spreadsheet import read_sheet
 from particles.files.suffixes import checked_suffix
 from particles.files.text import reading
+from particles.formats.coefficients import NIST_SUFFIX, SHTOOLS_SUFFIXES, read_series
 from particles.maps.grid_files import read_array, read_picture
+from particles.maps.harmonics import Harmonics
 from particles.maps.raster import Raster
 from particles.maps.tables import read_cells
 from particles.runtime.arrays import frozen
@@ -20,6 +23,7 @@ from particles.runtime.arrays import frozen
 DEFAULT_RANGE = (2.1, 2.6)
 _IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm")
 _TABLES = (".csv", ".tsv", ".txt")
+_SERIES = (*SHTOOLS_SUFFIXES, NIST_SUFFIX, ".dat", ".txt")
 
 
 def read_map(path: PathLike, *, range: Sequence[float] | None = None) -> Raster:
@@ -56,12 +60,30 @@ def read_map(path: PathLike, *, range: Sequence[float] | None = None) -> Raster:
             )
         if cells:
             grid, where = cells.placed()
-        # A full path would tell whoever gets the mesh about this machine.
-        name = Path(path).name if Path(path).is_absolute() else Path(path).as_posix()
-        source: dict[str, Any] = {"file": name, "sha256": file_hash(path)}
+        source = _source(path)
     if ends:
         grid, source["range"] = frozen(ends[0] + (ends[1] - ends[0]) * grid), list(ends)
     return Raster(grid, source=source, where=where)
+
+
+def names_file(given: object) -> TypeGuard[PathLike]:
+    """Whether a relief is given as the name of a file. No expression ends like one."""
+    if isinstance(given, os.PathLike):
+        return True
+    return isinstance(given, str) and given.lower().endswith(_SERIES)
+
+
+def read_relief(path: PathLike) -> Harmonics:
+    """Read a file of harmonics as a map, which a recipe records by its name and hash."""
+    checked_suffix(path, _SERIES)
+    with reading(path):
+        return Harmonics(read_series(Path(path)), source=_source(path))
+
+
+def _source(path: PathLike) -> dict[str, Any]:
+    # A full path would tell whoever gets the mesh about this machine.
+    name = Path(path).name if Path(path).is_absolute() else Path(path).as_posix()
+    return {"file": name, "sha256": file_hash(path)}
 
 
 def _row_and_column(row: int, column: int) -> str:

@@ -91,9 +91,14 @@ def _barrier_centre(
     return point
 
 
+def sees_every_face(body: Tidied) -> bool:
+    """Whether the body is strictly star-shaped about the origin."""
+    return bool((np.linalg.det(body.vertices[body.faces]) > 0).all())
+
+
 def seeing_centre(body: Tidied) -> Floats | None:
     """A point that sees every face. The origin does for any particle that has not been moved."""
-    if (np.linalg.det(body.vertices[body.faces]) > 0).all():
+    if sees_every_face(body):
         return np.zeros(3)
     found = star_centre(body)
     return None if found.not_star_shaped else found.point

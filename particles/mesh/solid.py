@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from particles.errors import ParticlesError, warn
 from particles.mesh.mass import MassProperties, mass_properties
 from particles.mesh.mesh import Mesh
@@ -30,10 +28,7 @@ class Solid:
             raise ParticlesError(f"{tidied.no_solid}; this needs a closed surface")
         if tidied.speck_note:
             warn(tidied.speck_note)
-        used = np.flatnonzero(tidied.numbers >= 0)
-        originals = np.empty(len(tidied.vertices), np.intp)
-        originals[tidied.numbers[used]] = used
-        data = {name: values[originals] for name, values in mesh.point_data.items()}
+        data = tidied.mesh_like(mesh).point_data
         return Solid(tidied.vertices, tidied.faces, data, tidied.mass, tidied.body)
 
     def simplified(self, most: int) -> "Solid":

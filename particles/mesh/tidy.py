@@ -1,6 +1,6 @@
 """A mesh as it came from another program, made fit for geometry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,14 @@ class Tidied:
     @cached_property
     def mass(self) -> MassProperties:
         return mass_properties(self.vertices, self.faces)
+
+    def mesh_like(self, original: Mesh) -> Mesh:
+        """These vertices and faces, with the point data and the notes of the mesh they are from."""
+        used = np.flatnonzero(self.numbers >= 0)
+        sources = np.empty(len(self.vertices), np.intp)
+        sources[self.numbers[used]] = used
+        data = {name: values[sources] for name, values in original.point_data.items()}
+        return replace(original, vertices=self.vertices, faces=self.faces, point_data=data)
 
     @property
     def cavities(self) -> int:

@@ -14,6 +14,7 @@ from particles.field.facets import DEFAULT_SHARPNESS
 from particles.field.samplers import sampler
 from particles.maps.evaluate import MapLike, uses_time
 from particles.maps.raster import as_map
+from particles.maps.reading import names_file, read_relief
 from particles.model import numbers
 from particles.model.blueprint import DEFAULT_DIMENSION, Blueprint, check_model, options_of
 from particles.model.overrides import overridden
@@ -77,7 +78,8 @@ class Model:
     mean
         A map that multiplies the mean radius.
     relief
-        A map added to the mean radius, as a length. Meshes then carry their `elevation`.
+        A map added to the mean radius, as a length. Meshes then carry their `elevation`. It may be
+        the name of a file of harmonics, such as "earth.sh".
     clip
         The smallest radius c, as a length.
     skew, tails
@@ -122,6 +124,8 @@ class Model:
 
         for name in numbers.NUMBERS:
             keep(name, numbers.checked(name, getattr(self, name)))
+        if names_file(self.relief):
+            keep("relief", read_relief(self.relief))
         for name in ("dimension", "nu", "std", "tau2", "mean", "relief"):
             keep(name, as_map(name, getattr(self, name)))
         if flag("lognormal", self.lognormal) and (self.skew or self.tails):

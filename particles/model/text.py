@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from particles.field.samplers import Sampler
 from particles.files.toml import toml_text
 from particles.maps.evaluate import entry, scatters
+from particles.maps.harmonics import Harmonics
 from particles.model.blueprint import formulas, options_of
 from particles.model.options import MeshOptions
 from particles.runtime.memo import kept
@@ -17,7 +18,7 @@ from particles.sphere.grids import Grid
 if TYPE_CHECKING:
     from particles.model.model import Model
 
-RECIPE_FORMAT = 2
+RECIPE_FORMAT = 3
 _SINCE_FORMAT_2 = {"stretch", "facets", "sharpness", "craters", "faces"}
 
 
@@ -46,6 +47,8 @@ def _model_part(model: Model) -> tuple[str, int]:
     if model.mixture:
         table["mixture"] = [_changed(component) for component in model.mixture]
     new = formulas(model) or set(table) & _SINCE_FORMAT_2 or any(map(scatters, options_of(model)))
+    if isinstance(model.relief, Harmonics) and "file" in table["relief"]:
+        return toml_text({"model": table}), 3
     return toml_text({"model": table}), 2 if new else 1
 
 

@@ -7,10 +7,13 @@ from typing import Any
 from particles.errors import ParticlesError, choice, flag, number, shown
 from particles.field.component import Component
 from particles.field.schoenberg import schoenberg
+from particles.files.delimited import blank_separated
+from particles.files.text import reading
+from particles.formats.coefficients import holds_coefficients
 from particles.maps.evaluate import Map
 from particles.maps.harmonics import Harmonics
 from particles.maps.raster import Raster, checked_grid
-from particles.maps.reading import read_map
+from particles.maps.reading import names_file, read_map, read_relief
 from particles.recipe import earth
 from particles.recipe.document import BACKSLASH_HINT, COMPONENT_KEYS, checked_table
 
@@ -30,6 +33,8 @@ def resolve(name: str, value: Any, folder: Path) -> Any:
     """`folder` is where the recipe lies, and so where its files are looked for first."""
     if name == "mixture" and isinstance(value, list):
         return [_component(part, folder) for part in value]
+    if name == "relief" and isinstance(value, str) and names_file(value):
+        value = {"file": value}
     if not isinstance(value, dict):
         return value
     kind = next((key.lower() for key in value if key.lower() in _KINDS), "")
@@ -47,7 +52,7 @@ def resolve(name: str, value: Any, folder: Path) -> Any:
                 f"hold; give {name} again, as a flag or as an argument of Recipe.load"
             )
         case "file":
-            return _map_file(table, folder)
+            return _map_file(name, table, folder)
         case "values":
             return Raster(checked_grid(name, table[kind]), percent)
         case "harmonics":
@@ -66,10 +71,13 @@ def _component(part: Any, folder: Path) -> Component:
     return Component(**{key: resolve(key, value, folder) for key, value in table.items()})
 
 
-def _map_file(table: dict[str, Any], folder: Path) -> Raster:
+def _map_file(option: str, table: dict[str, Any], folder: Path) -> Map:
     if not isinstance(table["file"], str):
         raise ParticlesError(f"file must be a name in quotes, not {shown(table['file'])}")
-    name, remedy = Path(table["file"]), "give the map with --dimension-map"
+    name = Path(table["file"])
+    remedy = "give the map with --dimension-map"
+    if option == "relief":
+        remedy = "name another file as the relief of a TOML recipe or of Recipe.load"
     found = [path for path in (folder / name, name, folder / name.name) if _is_file(path)]
     if not found:
         if re.search(r"[\\\x00-\x1f]", table["file"]):  # "maps\new.png" holds a line break
@@ -79,13 +87,22 @@ def _map_file(table: dict[str, Any], folder: Path) -> Raster:
             f"put it beside the recipe or mesh, or {remedy}"
         )
     for path in found:
-        raster = read_map(path, range=table.get("range"))
-        if table.get("sha256") in (None, raster.entry()["sha256"]):
-            return raster
+        is_series = option == "relief" and "range" not in table and _holds_series(path)
+        read = read_relief(path) if is_series else read_map(path, range=table.get("range"))
+        if table.get("sha256") in (None, read.entry()["sha256"]):
+            return read
     raise ParticlesError(
         f"{found[0]} has changed since the recipe was written (its SHA-256 differs); "
         f"restore it, or {remedy}"
     )
+
+
+def _holds_series(path: Path) -> bool:
+    """A .txt file may also be a grid of numbers."""
+    if path.suffix.lower() != ".txt":
+        return names_file(path.name)
+    with reading(path):
+        return holds_coefficients(next(blank_separated(path)))
 
 
 def _is_file(path: Path) -> bool:

@@ -69,7 +69,7 @@ class Recipe(MeshOptions, _Draw):
         if not isinstance(source, Mesh):
             text = sources.find_recipe(source)
         elif source.recipe is None:
-            raise ParticlesError("the mesh carries no recipe")
+            raise ParticlesError("the mesh carries no recipe; fit makes one for more like it")
         else:
             text, source = source.recipe, "the mesh's recipe"
         with about(source):

@@ -39,6 +39,8 @@ def find_recipe(source: PathLike) -> str:
     recipe = load(source).recipe
     if recipe is None:
         raise ParticlesError(
-            f"{source} carries no recipe: another program wrote it, or its sidecar is missing"
+            f"{source} carries no recipe: another program wrote it, or its sidecar is missing; "
+            "use 'particles convert' to change its format, size or faces, or 'particles fit' to "
+            "get a recipe for more like it"
         )
     return recipe

@@ -13,14 +13,14 @@ from particles.errors import ParticlesError, positive
 from particles.files.atomic import PathLike, Transaction
 from particles.files.records import csv_lines, flattened
 from particles.files.suffixes import checked_output
-from particles.formats.registry import WRITERS
+from particles.formats.registry import MESH_WRITERS
 from particles.render import pictures
 from particles.runtime.arrays import Array, Floats
 from particles.specimen import solvers, voxels
 from particles.specimen.specimen import Making, Specimen, making_of
 
 GRIDS, CLUMPS = (".vti", ".npy", ".tif", ".tiff"), (".data", ".yade")
-SUFFIXES = (".csv", *WRITERS, ".png", *GRIDS, *CLUMPS)
+SUFFIXES = (".csv", *MESH_WRITERS, ".png", *GRIDS, *CLUMPS)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def write(specimen: Specimen, request: Request, threads: int | None) -> None:
     spacing = voxels.grid_of(specimen.cell, request.voxels)[1]
     with Transaction() as files:
         for path, suffix in request.outputs:
-            if suffix in WRITERS:
+            if suffix in MESH_WRITERS:
                 export.write(mesh(), [path], files, request.look, threads)
             elif suffix in GRIDS:
                 _write_labels(labels(), spacing, specimen.unit, suffix, files.open(path))

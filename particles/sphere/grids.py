@@ -242,5 +242,14 @@ def as_grid(grid: Grid | str) -> Grid:
     raise ParticlesError(f"unknown grid {shown(grid)}: write it as icosphere:7 or latlon:1000x2000")
 
 
+def grid_with(faces: Integers) -> Grid | None:
+    """The grid that has exactly these faces, if there is one."""
+    candidates: list[Grid] = [Icosphere(k) for k in range(12) if 20 * 4**k == len(faces)]
+    nlon = int(np.count_nonzero(faces[:, 0] == 0))  # a fan of faces surrounds the north pole
+    if nlon >= 3 and len(faces) >= 4 * nlon and len(faces) % (2 * nlon) == 0:
+        candidates.append(LatLon(len(faces) // (2 * nlon), nlon))
+    return next((grid for grid in candidates if np.array_equal(grid.faces, faces)), None)
+
+
 def sites_of(grid: Grid, threads: int | None = 1) -> Sites:
     return grid._sites(threads)

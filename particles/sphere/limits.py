@@ -2,3 +2,4 @@
 
 MAX_VERTICES = 50_000_000
 MAX_DEGREE = 8192
+MAX_FILE_DEGREE = 2662  # of a file of harmonics: what icosphere:10 resolves

@@ -78,6 +78,13 @@ def synthesize(table: Table, channels: Channels, sites: Sites, threads: int | No
     return field
 
 
+def series_values(table: Table, sites: Sites, threads: int | None) -> Floats:
+    """The sum of the whole table at the sites. Its mean is added last, in float64."""
+    gains = np.r_[0, np.ones(table.degree)]
+    relief = synthesize(table, Channels.uniform(gains), sites, threads)
+    return np.asarray(relief + np.float64(table.mean), np.float64)
+
+
 def _order_spans(rings: Rings, channels: int) -> list[slice]:
     return spans(rings.degree + 1, max(8, _TASK_VALUES // (channels * rings.width) // 2 * 2))
 

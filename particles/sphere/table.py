@@ -32,6 +32,19 @@ class Table:
         orders, degrees = np.triu_indices(degree + 1)
         return Table(np.ascontiguousarray(coefficients[:, degrees, orders].T, np.float32), degree)
 
+    @property
+    def mean(self) -> float:
+        """That of the series over the sphere."""
+        return float(self.values[0, 0] / np.sqrt(np.float64(4 * np.pi)))
+
+    def variances(self) -> Floats:
+        """The mean square over the sphere of each degree's part of the series."""
+        squares = np.einsum("ij,ij->i", self.values, self.values, dtype=np.float64)
+        return np.bincount(self.degrees(), squares) / (4 * np.pi)
+
+    def truncated(self, degree: int) -> "Table":
+        return Table(self.values[self.degrees() <= degree], degree)
+
     def degrees(self) -> Integers:
         """The degree of each row."""
         return np.concatenate([np.arange(m, self.degree + 1) for m in range(self.degree + 1)])

@@ -83,7 +83,7 @@ def test_presets_are_the_papers_scenarios(name, north, equator, south):
         ("[model]\ndimenson = 2.2", "unknown key 'dimenson' in .model.: did you mean 'dimension'"),
         ("radius = 2", r"it belongs under \[model\]"),
         ("[model]\nseed = 2", "it belongs at the top"),
-        ("format = 3", "upgrade"),
+        ("format = 99", "upgrade"),
         ("model = 3", "must be a table"),
         ("[model]\nradius = 2,5", "line 2.*decimals with a point"),
         ("[model]\nradius = 'big'", "radius must be a number"),
