@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from particles.files.text import plain_blocks
@@ -19,8 +20,10 @@ _MOST_COMMAS = 3  # more, with no point in sight, could be decimal commas as wel
 
 def blank_separated(path: Path) -> Iterator[bytes]:
     """The file's text in blocks of whole lines, with blanks for its delimiters and quotes."""
-    commas_delimit = _commas_delimit(_unquoted(next(plain_blocks(path))[:_SAMPLE_BYTES]))
-    for block in plain_blocks(path):
+    blocks = plain_blocks(path)
+    start = next(blocks) + next(blocks, b"")  # a last line with no end is a block of its own
+    commas_delimit = _commas_delimit(_unquoted(start[:_SAMPLE_BYTES]))
+    for block in chain([start], blocks):
         text = _unquoted(block)
         yield text.replace(b",", b" ") if commas_delimit else _LONE_COMMA.sub(b" ", text)
 

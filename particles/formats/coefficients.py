@@ -30,6 +30,8 @@ _LARGEST = 1e30  # a table holds float32
 _ASYMMETRY = 1e-3  # of the largest coefficient: room for a file that was rounded to few digits
 # How C libraries and Fortran spell what is not a number. Stars fill a field that overflowed.
 _NOT_A_NUMBER = re.compile(rb"1\.#\w+|nan[\w()]+|infinity|\*{3,}", re.I)
+# The row of degree 0 with its first number spoilt. Skipped as a title, it would lose the mean.
+_DEGREE_0 = re.compile(rb"\s*(?:[^#\s]\S*\s+){0,2}0\s+[-+]?\d\S*\s+0[.,0eEdD+]*\s*")
 _OTHER_CONVENTION = re.compile(
     rb"\b(?:ortho(?:normal\w*)?|schmidt|un-?norm\w*|csphase\W*-1)\b", re.I
 )
@@ -54,6 +56,9 @@ def read_series(path: Path) -> Table:
     """The series in a file of either layout. Degrees below the file's first are 0."""
     rows, header = _read_rows(path)
     degrees, orders = rows[:, :2].T.astype(np.int64)
+    if degrees.min() == 1 and _DEGREE_0.fullmatch(last := header.rstrip().rpartition(b"\n")[2]):
+        row = shown(last.decode("latin-1").strip())
+        raise ParticlesError(f"the row of degree 0 should start with 0 0: {row}")
     is_nist = _is_nist(degrees, orders, path.suffix.lower())
     if not is_nist and (stated := _OTHER_CONVENTION.search(header)):
         raise ParticlesError(

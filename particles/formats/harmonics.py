@@ -35,7 +35,8 @@ def read(path: Path) -> Mesh:
     try:
         return surface_of(table, fitting_level(table, None), None)
     except NotPositive as error:
-        raise ParticlesError(f"{error}, so it is no shape; {_remedy(table, path)}") from None
+        cause = str(error) if table.mean else "it lacks degree 0, the mean radius"
+        raise ParticlesError(f"{cause}, so it is no shape; {_remedy(table, path)}") from None
 
 
 def write(mesh: Mesh, output: Output) -> None:

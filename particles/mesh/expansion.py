@@ -27,7 +27,7 @@ from particles.sphere.table import Table
 _REMEDY = "write a format of triangles, such as .ply"
 _NYQUIST_PER_ROOT = 0.822  # an even mesh resolves this degree times the root of its vertex count
 _FEWEST_RINGS = 64  # so that several rays meet each face of a coarse grid
-_MOST_ROUNDS = 40  # a bound on the time: about ten is usual
+_MOST_ROUNDS = 40  # a bound on the time, where the misfit keeps falling slowly
 _LEAST_GAIN = 0.03  # the share of the misfit that a round must remove to be followed by another
 _ROUNDING = 2e-7  # of the radius: float32's, in which files and the transforms hold it
 _SYNTHESIS_ERROR = 1e-5  # of the radius's std: what making a particle may add
