@@ -26,7 +26,7 @@ benchmark: .venv/installed-benchmark tools
 	$(BIN)/python scripts/benchmark.py
 
 # The outside tools that come from PyPI and npm. .ci/run lists those that come from Debian.
-tools: .venv/installed-cluster+consumers+explore+solid blender $(WEB)/node_modules
+tools: .venv/installed-cluster+consumers+explore+solid+unwrap blender $(WEB)/node_modules
 
 $(WEB)/node_modules: $(WEB)/package.json
 	npm install --prefix $(WEB) --silent --no-package-lock --no-audit --no-fund

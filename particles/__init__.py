@@ -30,6 +30,7 @@ _HOMES = {
     "Description": "measure.describe",
     "fit": "fitting.fit",
     "align": "mesh.finish",
+    "convert": "export.converting",
     "clump": "dem.clump",
     "Clump": "dem.clump",
     "save_solid": "fem.solid",
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from particles.dem.clump import Clump as Clump
     from particles.dem.clump import clump as clump
     from particles.explorer import explore as explore
+    from particles.export.converting import convert as convert
     from particles.fem.solid import save_solid as save_solid
     from particles.field.component import Component as Component
     from particles.field.schoenberg import schoenberg as schoenberg

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    meshes = "a mesh (.ply .obj .stl .glb .3mf .vtp .vtu), harmonics (.sh .anm)"
-    options.add_outputs(parser, f"{meshes}, a picture (.png .gif) or a recipe (.toml)")
+    others = "a picture (.png .gif) or a recipe (.toml)"
+    options.add_outputs(parser, f"{options.MESH_OUTPUTS}, {others}")
     parser.add_argument(
         "--frames", type=int, metavar="N", help="write N numbered files, as t runs from 0 to 1"
     )

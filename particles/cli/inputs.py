@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from particles.cli.options import recipe_flags
 from particles.errors import ParticlesError, number_or_text
+from particles.files.atomic import protect as protect
 
 if TYPE_CHECKING:
     from particles.mesh import Mesh
@@ -27,13 +28,6 @@ def expanded(names: list[str]) -> list[str]:
             raise ParticlesError(f"{name}: no such file, and none matches it")
         paths += matches
     return paths
-
-
-def protect(source: str, outputs: str | list[str]) -> None:
-    """Refuse to put a result in the place of what it is made from."""
-    for output in [outputs] if isinstance(outputs, str) else outputs:
-        if Path(source).exists() and Path(output).exists() and Path(output).samefile(source):
-            raise ParticlesError(f"{output} is also the input; write to another file")
 
 
 def checked_solid(args: argparse.Namespace) -> Solid:

@@ -23,6 +23,7 @@ _RATIOS: dict[str, Any] = {**_MAP, "nargs": 3, "metavar": ("A", "B", "C")}
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _ALIGN = "move to the centroid and the principal axes"
 _FACES: dict[str, Any] = {"type": int, "metavar": "N", "help": "simplify to at most N triangles"}
+MESH_OUTPUTS = "a mesh (.ply .obj .stl .glb .3mf .vtp .vtu), harmonics (.sh .anm)"
 _SCATTER = "Any number of a model can differ from seed to seed, as in --facets 'uniform(8, 14)'."
 _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
     "roughness": {
@@ -99,10 +100,14 @@ def add_recipe_arguments(
         metavar="SOURCE",
         help=f"a preset (default: rock), a TOML recipe, or {also}; flags override it",
     )
-    for title, flags in _RECIPE_FLAGS.items():
-        group = parser.add_argument_group(title, _SCATTER if title == "shape" else None)
-        for name, settings in flags.items():
-            group.add_argument("--" + name.replace("_", "-"), **settings)
+    for title in _RECIPE_FLAGS:
+        add_flag_group(parser, title)
+
+
+def add_flag_group(parser: argparse.ArgumentParser, title: str) -> None:
+    group = parser.add_argument_group(title, _SCATTER if title == "shape" else None)
+    for name, settings in _RECIPE_FLAGS[title].items():
+        group.add_argument("--" + name.replace("_", "-"), **settings)
 
 
 def add_threads_argument(parser: argparse.ArgumentParser) -> None:
@@ -192,5 +197,5 @@ def file_flags(args: argparse.Namespace) -> dict[str, Any]:
 
 def recipe_flags(args: argparse.Namespace) -> dict[str, Any]:
     """Those that the user gave."""
-    values = {name: getattr(args, name) for flags in _RECIPE_FLAGS.values() for name in flags}
+    values = {name: vars(args).get(name) for flags in _RECIPE_FLAGS.values() for name in flags}
     return {name: value for name, value in values.items() if value is not None}

@@ -11,6 +11,7 @@ from particles import __version__
 from particles.cli import (
     batch,
     clump,
+    convert,
     explore,
     fit,
     generate,
@@ -31,6 +32,7 @@ _COMMANDS = {
         presets,
         render,
         view,
+        convert,
         measure,
         fit,
         clump,

@@ -69,20 +69,13 @@ class Atlas:
         return found
 
     def unwrapped(self, level: int) -> Unwrapped:
-        mesh, count = self._levels[level], len(self._levels[level].vertices)
+        mesh = self._levels[level]
         keys, corners = np.unique(
             mesh.faces * 6 + self._charts[level][:, None], return_inverse=True
         )
-        is_copy = np.r_[False, np.diff(keys // 6) == 0]
-        order = np.argsort(is_copy, kind="stable")
-        originals, charts = np.divmod(keys[order], 6)
-        assert len(keys) - is_copy.sum() == count
-        faces = np.argsort(order)[corners.reshape(-1, 3)]
+        originals, charts = np.divmod(keys, 6)
         uvs = np.array([self._uvs(level, chart) for chart in range(6)])[charts, originals]
-        normals = vertex_normals(mesh.vertices, mesh.faces)[originals]
-        return Unwrapped(
-            originals, faces, uvs, normals, _tangents(mesh.vertices[originals], faces, uvs, normals)
-        )
+        return cut_along_seams(mesh, originals, corners.reshape(-1, 3), uvs)
 
     def _locate(self, points: Floats) -> tuple[Integers, Floats]:
         """The guide's face in each point's direction, and its corners' weights there."""
@@ -147,6 +140,19 @@ class Atlas:
         return np.asarray(
             np.einsum("vk,vki->vi", weights, self._guide_uvs[chart][self._guide.faces[faces]])
         )
+
+
+def cut_along_seams(mesh: Mesh, originals: Integers, faces: Integers, uvs: Floats) -> Unwrapped:
+    """The mesh with these UVs, one for each copy of a vertex. `faces` are over the copies."""
+    is_copy = np.ones(len(originals), bool)
+    is_copy[np.unique(originals, return_index=True)[1]] = False
+    assert len(originals) - is_copy.sum() == len(mesh.vertices)
+    order = np.lexsort((originals, is_copy))
+    originals = originals[order]
+    faces = np.argsort(order)[faces]
+    normals = vertex_normals(mesh.vertices, mesh.faces)[originals]
+    tangents = _tangents(mesh.vertices[originals], faces, uvs[order], normals)
+    return Unwrapped(originals, faces, uvs[order], normals, tangents)
 
 
 def _tangents(vertices: Floats, faces: Integers, uvs: Floats, normals: Floats) -> Array:

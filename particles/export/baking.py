@@ -18,7 +18,7 @@ from particles.runtime.threads import report, run, spans
 from particles.sphere.raycast import cast_rays
 from particles.sphere.sites import FreeSites, even_sites, ring_angles
 
-_POINT, _NORMAL, _TANGENT = slice(0, 3), slice(3, 6), slice(6, 9)
+POINT, NORMAL, _TANGENT = slice(0, 3), slice(3, 6), slice(6, 9)
 _SHADE, _DIMENSION = 6, 7
 _WAVES = 24
 
@@ -30,15 +30,25 @@ def bake(atlas: Atlas, fine: Mesh, colouring: Colouring, threads: int | None) ->
     for chart in atlas.charts():
         values = np.column_stack([rays, atlas.normals, chart.tangents])
         box = np.rint(chart.box * pixels).astype(np.int64).clip(0, pixels)
-        _rasterize(chart.uvs * pixels - 0.5, np.array(chart.faces), values, box, light)
-    covered = np.asarray(light[..., _POINT].any(axis=-1))
+        rasterize(chart.uvs * pixels - 0.5, np.array(chart.faces), values, box, light)
+    covered = np.asarray(light[..., POINT].any(axis=-1))
     light = light[covered]
     report("Baking", 1, 3)
     found = _along(light, fine, atlas, colouring, threads)
     report("Baking", 2, 3)
+    maps = texel_values(light, found, _hollowness(found, covered, threads), colouring, threads)
+    return Textures(*(image_of(values, covered) for values in maps))
 
-    normal, hollowness = unit_vectors(found[:, _NORMAL]), _hollowness(found, covered, threads)
-    up = unit_vectors(light[:, _NORMAL])
+
+def texel_values(
+    light: Singles, found: Singles, hollowness: Singles, colouring: Colouring, threads: int | None
+) -> tuple[Floats, ...]:
+    """Each texel's colour, normal in tangent space, roughness and occlusion, from 0 to 1.
+
+    `light` has rows of the light mesh's point, normal and tangent, and `found` rows of `fine_rows`.
+    """
+    normal = unit_vectors(found[:, NORMAL])
+    up = unit_vectors(light[:, NORMAL])
     across = unit_vectors(np.cross(up, light[:, _TANGENT]))
     tilts = np.column_stack(
         [np.einsum("pi,pi->p", normal, axis) for axis in (np.cross(across, up), across, up)]
@@ -46,16 +56,23 @@ def bake(atlas: Atlas, fine: Mesh, colouring: Colouring, threads: int | None) ->
     tilts[:, 2] = np.maximum(tilts[:, 2], 0.05)
     color = colouring.ramp[colouring.levels(found[:, _SHADE])] / np.float32(255)
     if colouring.ramp is STONE:  # dust gathers in hollows, and crests are scuffed pale
-        color *= (1 - 0.22 * np.tanh(1.2 * hollowness))[:, None] * _stains(
-            found[:, _POINT], threads
-        )
+        color *= (1 - 0.22 * np.tanh(1.2 * hollowness))[:, None] * _stains(found[:, POINT], threads)
     roughness = (
         0.55 + 0.4 * np.clip((found[:, _DIMENSION] - 2) / 0.25, 0, 1) + 0.1 * np.tanh(hollowness)
     )
     occlusion = 1 - 0.6 * np.tanh(1.2 * np.maximum(hollowness, 0))
     report("Baking", 3, 3)
-    maps = color, 0.5 + 0.5 * unit_vectors(tilts), roughness, occlusion
-    return Textures(*(_image(values, covered) for values in maps))
+    return color, 0.5 + 0.5 * unit_vectors(tilts), roughness, occlusion
+
+
+def fine_rows(fine: Mesh, centre: Floats, size: float, colouring: Colouring) -> Singles:
+    """For each vertex: its point in units of `size`, its normal, its shade and its dimension."""
+    values = np.empty((len(fine.vertices), 8), np.float32)
+    values[:, POINT] = (fine.vertices - centre) / size
+    values[:, NORMAL] = vertex_normals(fine.vertices, fine.faces)
+    values[:, _SHADE] = colouring.values
+    values[:, _DIMENSION] = fine.point_data.get(DIMENSION, 2.2)
+    return values
 
 
 def _along(
@@ -71,15 +88,13 @@ def _along(
     whiten, restore = (
         np.float32(m) for m in (atlas.whitening * size, np.linalg.inv(atlas.whitening * size))
     )
-    values, found = np.empty((len(own), 8), np.float32), np.empty((len(light), 8), np.float32)
-    values[:, _POINT] = (fine.vertices - atlas.centre) / size
-    values[:, _NORMAL] = vertex_normals(fine.vertices, fine.faces)
-    values[:, _SHADE], values[:, _DIMENSION] = colouring.values, fine.point_data.get(DIMENSION, 2.2)
+    values = fine_rows(fine, atlas.centre, size, colouring)
+    found = np.empty((len(light), 8), np.float32)
 
     def look_up(part: slice) -> None:
-        rays, up = np.ascontiguousarray(light[part, _POINT]), light[part, _NORMAL]
-        _look_up(rays, hits.face, hits.weights, fine.faces, values, found[part, _POINT])
-        gaps = found[part, _POINT] - np.einsum("pi,ij->pj", rays, restore)
+        rays, up = np.ascontiguousarray(light[part, POINT]), light[part, NORMAL]
+        _look_up(rays, hits.face, hits.weights, fine.faces, values, found[part, POINT])
+        gaps = found[part, POINT] - np.einsum("pi,ij->pj", rays, restore)
         rays += np.einsum("pi,pi->p", gaps, up)[:, None] * np.einsum("pi,ij->pj", up, whiten)
         _look_up(rays, hits.face, hits.weights, fine.faces, values, found[part])
 
@@ -92,10 +107,10 @@ def _hollowness(found: Singles, covered: Array, threads: int | None) -> Singles:
 
     The windows stay within a chart's margin, so both sides of a seam agree.
     """
-    pixels, points = len(covered), found[:, _POINT]
+    pixels, points = len(covered), found[:, POINT]
     layers = np.zeros((4, pixels, pixels), np.float32)
     layers[:3, covered], layers[3] = points.T, covered
-    hollowness, normals = np.zeros(len(found), np.float32), found[:, _NORMAL]
+    hollowness, normals = np.zeros(len(found), np.float32), found[:, NORMAL]
     texel = np.sqrt(5 / covered.sum())  # about 5 is the area of a body of unit volume
     for share in (0.3, 1):
         width = 2 * max(round(share * MARGIN * pixels), 1) + 1
@@ -127,7 +142,7 @@ def _stains(points: Singles, threads: int | None) -> Singles:
     return factors
 
 
-def _image(values: Floats, covered: Array) -> Array:
+def image_of(values: Floats, covered: Array) -> Array:
     levels = (values.clip(0, 1) * 255 + 0.5).astype(np.uint8)
     image = np.empty(covered.shape + values.shape[1:], np.uint8)
     image[...], image[covered] = levels[::16].mean(axis=0), levels
@@ -135,7 +150,7 @@ def _image(values: Floats, covered: Array) -> Array:
 
 
 @kernel
-def _rasterize(uvs: Floats, faces: Integers, values: Floats, box: Integers, image: Singles) -> None:
+def rasterize(uvs: Floats, faces: Integers, values: Floats, box: Integers, image: Singles) -> None:
     """Interpolate the vertices' values at the texels of each face, within the box."""
     for a, b, c in faces:
         ax, ay, bx, by, cx, cy = uvs[a, 0], uvs[a, 1], uvs[b, 0], uvs[b, 1], uvs[c, 0], uvs[c, 1]

@@ -7,6 +7,8 @@ import numpy as np
 from particles.errors import ParticlesError, collected_warnings, warn
 from particles.export.atlas import Atlas
 from particles.export.baking import bake
+from particles.export.nearest_baking import bake_from_nearest
+from particles.export.unwrapping import unwrapped_by_xatlas
 from particles.export.writing import FileOptions
 from particles.field.component import lowest_degree
 from particles.formats.asset import Asset, Level
@@ -25,16 +27,16 @@ COLLIDER_FACES = 255  # the most that Unity's convex colliders take
 _DEGREES_A_PIXEL = 0.25  # the finest wave then spans four or five texels
 
 
-def dressed(mesh: Mesh, options: FileOptions, threads: int | None) -> Asset:
+def dressed(mesh: Mesh, options: FileOptions, threads: int | None, detailed: Mesh | None) -> Asset:
     if options.lods and len(mesh.faces) >> options.lods < MIN_FACES:
         raise ParticlesError(
             f"{options.lods} levels would halve {len(mesh.faces):,} faces to under {MIN_FACES}"
         )
     body = tidy(mesh)
-    if (options.lods or options.texture) and (
-        body.no_solid or not np.array_equal(body.faces, mesh.faces)
-    ):
-        raise ParticlesError("levels and textures need a clean, closed mesh that is wound outwards")
+    if (options.lods or options.texture) and not np.array_equal(body.faces, mesh.faces):
+        raise ParticlesError(
+            "levels and textures need a clean mesh that is wound outwards; convert cleans one"
+        )
     centre = seeing_centre(body) if options.lods or options.texture else None
     meshes = [mesh]
     for level in range(1, options.lods + 1):
@@ -44,12 +46,15 @@ def dressed(mesh: Mesh, options: FileOptions, threads: int | None) -> Asset:
     collider = _collider(mesh) if options.collider else None
     if options.texture is None:
         return Asset([Level(each) for each in meshes], None, collider)
-    if centre is None:
-        raise ParticlesError("a texture needs a mesh that is star-shaped")
-    atlas = Atlas(meshes, centre, np.linalg.inv(_widths(body)), options.texture)
-    fine = _finer(mesh, options.texture, threads)
+    fine = detailed or _finer(mesh, options.texture, threads)
     colouring = Colouring.of(fine, options.color or "stone")
     assert colouring is not None
+    if centre is None:
+        cuts = unwrapped_by_xatlas(meshes, options.texture)
+        levels = [Level(each, cut) for each, cut in zip(meshes, cuts, strict=True)]
+        textures = bake_from_nearest(levels, fine, colouring, options.texture, threads)
+        return Asset(levels, textures, collider)
+    atlas = Atlas(meshes, centre, np.linalg.inv(_widths(body)), options.texture)
     levels = [Level(each, atlas.unwrapped(index)) for index, each in enumerate(meshes)]
     return Asset(levels, bake(atlas, fine, colouring, threads), collider)
 
@@ -62,6 +67,8 @@ def _widths(body: Tidied) -> Floats:
 def _finer(mesh: Mesh, pixels: int, threads: int | None) -> Mesh:
     """The same particle, with the degrees that a texture of this size can show."""
     try:
+        if mesh.recipe is None:
+            raise ParticlesError("it has no recipe; convert with --faces bakes from the whole mesh")
         with collected_warnings():
             recipe = Recipe.load(mesh)
             own = Blueprint(recipe.model, recipe.seed or 0).numbers["max_degree"]

@@ -49,15 +49,23 @@ def save(mesh: Mesh, path: PathLike, options: FileOptions, threads: int | None) 
 
 
 def write(
-    mesh: Mesh, paths: Sequence[PathLike], files: Files, options: FileOptions, threads: int | None
+    mesh: Mesh,
+    paths: Sequence[PathLike],
+    files: Files,
+    options: FileOptions,
+    threads: int | None,
+    detailed: Mesh | None = None,
 ) -> None:
-    """Textures go to those of the files that can hold them."""
+    """Textures go to those of the files that can hold them.
+
+    They show `detailed`, the mesh before it was simplified; or else what its recipe makes.
+    """
     suffixes, asset = [checked_suffix(path, registry.WRITERS) for path in paths], None
     options.check_for(suffixes)
     if paths and (options.texture or options.lods or options.collider):
         from particles.export.dressing import dressed
 
-        asset = dressed(mesh, options, threads)
+        asset = dressed(mesh, options, threads, detailed)
     for path, suffix in zip(paths, suffixes, strict=True):
         output = Output(
             Path(path), files, options.ascii, options.sidecar, threads, options.color, asset
@@ -78,6 +86,5 @@ def _write_companions(asset: Asset, output: Output) -> None:
             level.mesh, replace(output, path=beside(f"LOD{number}"), asset=Asset([level]))
         )
     if asset.collider:
-        registry.write(
-            asset.collider, replace(output, path=beside("collider"), color=None, asset=None)
-        )
+        bare = replace(output, path=beside("collider"), sidecar=False, color=None, asset=None)
+        registry.write(asset.collider, bare)

@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
@@ -38,6 +39,13 @@ def check_output(path: PathLike) -> Path:
     except (OSError, ValueError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or str(error)
     raise ParticlesError(f"cannot write {path}: {cause}")
+
+
+def protect(source: PathLike, outputs: PathLike | Sequence[PathLike]) -> None:
+    """Refuse to put a result in the place of what it is made from."""
+    for output in [outputs] if isinstance(outputs, str | os.PathLike) else outputs:
+        if Path(source).exists() and Path(output).exists() and Path(output).samefile(source):
+            raise ParticlesError(f"{output} is also the input; write to another file")
 
 
 def _hidden_beside(target: Path) -> Path:

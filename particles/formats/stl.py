@@ -52,7 +52,7 @@ def write(mesh: Mesh, output: Output) -> None:
         file.write(b"endsolid particle\n" if output.ascii else b"")
 
     file, jobs = output.open(), [write_facets]
-    if output.sidecar and (mesh.point_data or mesh.recipe):
+    if output.sidecar and (mesh.point_data or mesh.recipe or mesh.unit):
         beside = output.files.open(sidecar.path_for(output.path))
         jobs.append(lambda: beside.writelines([_sidecar(mesh)]))
     run(lambda job: job(), jobs, output.threads)

@@ -97,7 +97,12 @@ def sees_every_face(body: Tidied) -> bool:
 
 
 def seeing_centre(body: Tidied) -> Floats | None:
-    """A point that sees every face. The origin does for any particle that has not been moved."""
+    """A point that sees every face of one closed shell, or None.
+
+    The origin does for any particle that has not been moved.
+    """
+    if body.no_solid or len(body.nesting.depth) > 1:
+        return None
     if sees_every_face(body):
         return np.zeros(3)
     found = star_centre(body)

@@ -30,26 +30,44 @@ def align(mesh: Mesh) -> Mesh:
 
 def finish(mesh: Mesh, *, flat_base: bool, align: bool, faces: int | None) -> Mesh:
     """Align, flatten and simplify, in that order, a mesh star-shaped about the origin."""
-    centre: Floats = np.zeros(3)
+    mesh, centre = posed(mesh, np.zeros(3), flat_base=flat_base, align=align)
+    return lightened(mesh, centre, faces, flat_base=flat_base)
+
+
+def posed(
+    mesh: Mesh, centre: Floats | None, *, flat_base: bool, align: bool
+) -> tuple[Mesh, Floats | None]:
+    """The mesh aligned and then flattened, and the new place of its star's centre.
+
+    `centre` is None for a mesh that is not star-shaped, which cannot be flattened.
+    """
     if align:
         mass = mass_properties(mesh.vertices, mesh.faces)
         moments, axes = mass.principal
         if np.ptp(moments) < _NEAR_SPHERE * moments.mean():
             warn("this body is nearly a sphere, so align tilts it at random; leave align out")
         # The flat base needs the star's centre, and sets the origin itself.
-        shift = centre if flat_base else mass.centroid
-        mesh, centre = (
-            replace(mesh, vertices=turned(mesh.vertices - shift, axes)),
-            turned(-shift, axes),
+        shift = centre if flat_base and centre is not None else mass.centroid
+        mesh = replace(mesh, vertices=turned(mesh.vertices - shift, axes))
+        centre = None if centre is None else turned(centre - shift, axes)
+    if not flat_base:
+        return mesh, centre
+    if centre is None:
+        raise ParticlesError(
+            "a flat base needs one star-shaped surface, and this mesh is not one; "
+            "leave flat base out, and cut it in the slicer"
         )
-    if flat_base:
-        mesh, centre = _with_flat_base(mesh)
-    if faces is not None:
-        from particles.mesh.simplify import simplified
+    return _with_flat_base(replace(mesh, vertices=mesh.vertices - centre))
 
-        mesh = simplified(mesh, faces, centre)
-        mesh = _pressed_flat(mesh, centre) if flat_base else mesh
-    return mesh
+
+def lightened(mesh: Mesh, centre: Floats | None, faces: int | None, *, flat_base: bool) -> Mesh:
+    """The result of `posed` with at most so many faces, and with any base still flat."""
+    if faces is None:
+        return mesh
+    from particles.mesh.simplify import simplified
+
+    mesh = simplified(mesh, faces, centre)
+    return _pressed_flat(mesh, centre) if flat_base and centre is not None else mesh
 
 
 def _pressed_flat(mesh: Mesh, centre: Floats) -> Mesh:
@@ -83,8 +101,9 @@ def _with_flat_base(mesh: Mesh) -> tuple[Mesh, Floats]:
         vertices[:, :2] -= shift
         vertices[:, 2] = np.where(cut, 0, heights + depth)
         if _stands(vertices, cut[mesh.faces].all(axis=1), mesh):
-            labels = np.where(cut, np.float32(2), mesh.point_data[DIMENSION])
-            data = {**mesh.point_data, DIMENSION: labels}
+            data = dict(mesh.point_data)
+            if DIMENSION in data:
+                data[DIMENSION] = np.where(cut, np.float32(2), data[DIMENSION])
             return replace(mesh, vertices=vertices, point_data=data), np.r_[-shift, depth]
     raise ParticlesError("no flat base lets this particle stand; use --align or a finer grid")
 

@@ -13,8 +13,8 @@ FAINTEST_RELIEF = 0.4  # mm: two layers
 _GOOD_RELIEF = 0.04  # of the size
 
 
-def warn_if_unprintable(mesh: Mesh) -> None:
-    """Judge a mesh as a slicer would take it: in millimetres."""
+def warn_if_unprintable(mesh: Mesh, *, has_grid: bool = True) -> None:
+    """Judge a mesh as a slicer would take it: in millimetres. A scan has no grid to change."""
     size = longest_extent(mesh)
     if size < SMALLEST_PRINT:
         return warn(
@@ -27,9 +27,10 @@ def warn_if_unprintable(mesh: Mesh) -> None:
     if len(mesh.faces) > most_faces:
         edge = FINEST_EDGE * np.sqrt(most_faces / len(mesh.faces))
         level = max(0, int(np.log2(most_faces / 20) / 2))
+        remedy = f"--grid {icosphere(level)}" if has_grid else f"--faces {int(most_faces)}"
         warn(
             f"the edges are about {edge:.2g} mm, finer than a printer resolves ({FINEST_EDGE} mm); "
-            f"--grid {icosphere(level)} fits this size"
+            f"{remedy} fits this size"
         )
 
 

@@ -98,7 +98,7 @@ def place(point: Floats) -> str:
     return "({:.4g}, {:.4g}, {:.4g})".format(*point)
 
 
-def tidy(mesh: Mesh) -> Tidied:
+def tidy(mesh: Mesh, *, keep_specks: bool = False) -> Tidied:
     vertices = checked_mesh(mesh).vertices
     surface = repaired(vertices, mesh.faces)
     faces, shell, open_sides = (
@@ -110,6 +110,7 @@ def tidy(mesh: Mesh) -> Tidied:
     if shell.any():
         volumes, areas = shells.volumes_and_areas(vertices, faces, shell)
         speck = shells.specks(volumes, areas, np.bincount(shell, open_sides.any(axis=1)) > 0)
+        speck &= not keep_specks
         kept, specks, volumes = ~speck[shell], int(speck.sum()), volumes[~speck]
         open_sides[~kept] = False
         faces, shell = faces[kept], (np.cumsum(~speck) - 1)[shell[kept]]

@@ -118,8 +118,7 @@ def _centre(mesh: Mesh, name: object) -> Floats:
     """A point about which the grain is star-shaped."""
     with about(name):
         body = tidy(mesh)
-        sound = not body.no_solid and len(body.nesting.depth) == 1
-        centre = seeing_centre(body) if sound and np.array_equal(body.faces, mesh.faces) else None
+        centre = seeing_centre(body) if np.array_equal(body.faces, mesh.faces) else None
         if centre is None:
             raise ParticlesError("packing needs one closed, star-shaped surface, wound outwards")
     return centre

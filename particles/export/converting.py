@@ -1,0 +1,112 @@
+"""Any mesh to any format, with the finishing that a particle of ours can get."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+
+from particles.errors import ParticlesError, warn
+from particles.export.writing import FileOptions, write
+from particles.files.atomic import PathLike, Transaction, protect
+from particles.files.suffixes import checked_output
+from particles.formats.registry import WRITERS, load
+from particles.mesh import Mesh
+from particles.mesh.centre import seeing_centre
+from particles.mesh.finish import lightened, longest_extent, posed, scaled
+from particles.mesh.lengths import MILLIMETRES, millimetres
+from particles.mesh.printing import warn_if_unprintable
+from particles.mesh.tidy import Tidied, tidy
+from particles.model.options import MeshOptions
+from particles.runtime.threads import thread_count
+
+
+def convert(
+    mesh: Mesh | PathLike,
+    path: PathLike | Sequence[PathLike],
+    *,
+    size: float | str | None = None,
+    unit: str | None = None,
+    flat_base: bool = False,
+    align: bool = False,
+    faces: int | None = None,
+    ascii: bool = False,
+    sidecar: bool = True,
+    color: str | None = None,
+    texture: int | None = None,
+    lods: int = 0,
+    collider: bool = False,
+    threads: int | None = None,
+) -> Mesh:
+    """Write a mesh, or a mesh's file, to one or more files. Returns the mesh that was written.
+
+    Seams are welded and faces wound outwards. A recipe stays only if the geometry does.
+
+    Parameters
+    ----------
+    size, flat_base, align, faces
+        As in `Particle.mesh`.
+    unit
+        What to write the coordinates in, "mm" or "m": by default the mesh's own, or else "mm".
+        A mesh that has no unit needs a size.
+    ascii, sidecar, color, texture, lods, collider
+        As in `Mesh.save`. With `faces`, the textures show the detail that was taken out.
+    """
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    suffixes = [checked_output(each, WRITERS) for each in paths]
+    look = FileOptions(
+        ascii=ascii, sidecar=sidecar, color=color, texture=texture, lods=lods, collider=collider
+    )
+    look.check_for(suffixes)
+    options = MeshOptions(
+        size=size,
+        unit="mm" if unit is None else unit,
+        flat_base=flat_base,
+        align=align,
+        faces=faces,
+    )
+    threads = thread_count(threads)
+    if isinstance(mesh, str | os.PathLike):
+        protect(mesh, paths)
+        mesh = load(mesh)
+    reshaped = flat_base or align or faces is not None
+    body = tidy(mesh, keep_specks=not (reshaped or size or texture or lods or collider))
+    if body.speck_note:
+        warn(body.speck_note)
+    light, detailed = _reshaped(body, mesh, options) if reshaped else (body.mesh_like(mesh),) * 2
+    is_lighter = len(light.faces) < len(detailed.faces)
+    if size is not None or (unit is not None and options.unit != mesh.unit):
+        factor = _millimetres_per_unit(light, options.size)
+        unit = options.unit if unit else mesh.unit or options.unit
+        light = replace(scaled(light, factor, unit), recipe=None)
+        detailed = scaled(detailed, factor, unit)
+    if not body.no_solid and light.unit != "m" and _is_for_printing(suffixes, options):
+        warn_if_unprintable(light, has_grid=False)
+    with Transaction() as files:
+        write(light, paths, files, look, threads, detailed if is_lighter else None)
+    return light
+
+
+def _reshaped(body: Tidied, mesh: Mesh, options: MeshOptions) -> tuple[Mesh, Mesh]:
+    """The finished mesh, and the same before it was simplified."""
+    is_moved = options.align or options.flat_base
+    if is_moved and body.no_solid:
+        raise ParticlesError(f"{body.no_solid}; align and flat base need a closed surface")
+    detailed, centre = posed(
+        body.mesh_like(mesh), seeing_centre(body), flat_base=options.flat_base, align=options.align
+    )
+    light = lightened(detailed, centre, options.faces, flat_base=options.flat_base)
+    is_changed = is_moved or len(light.faces) < len(detailed.faces)
+    return replace(light, recipe=None) if is_changed else light, detailed
+
+
+def _millimetres_per_unit(mesh: Mesh, size: float | str | None) -> float:
+    if size is not None:
+        return millimetres(size) / longest_extent(mesh)
+    if mesh.unit is None:
+        raise ParticlesError("the mesh does not say what unit it is in, so a unit needs a size")
+    return MILLIMETRES[mesh.unit]
+
+
+def _is_for_printing(suffixes: list[str], options: MeshOptions) -> bool:
+    """A plain STL may be for a solver, but one that was sized or flattened is for a slicer."""
+    is_prepared = options.size is not None or options.flat_base
+    return ".3mf" in suffixes or (is_prepared and ".stl" in suffixes)

@@ -1,0 +1,88 @@
+"""Textures for a mesh of any shape: each texel shows the nearest point of the fine surface."""
+
+import numpy as np
+import scipy.ndimage
+import scipy.sparse
+from scipy.spatial import cKDTree
+
+from particles.export.baking import NORMAL, POINT, fine_rows, image_of, rasterize, texel_values
+from particles.formats.asset import Level, Textures
+from particles.formats.colours import Colouring
+from particles.mesh import Mesh
+from particles.runtime.arrays import Floats, Integers, Singles
+from particles.runtime.threads import run, spans
+
+_CANDIDATES = 6  # faces tried for a texel, by their middles: more suit slivers, and cost time
+_FAR = 10.0  # in the body's sizes: it rules out the other side of a thin wall
+_SMOOTHING_STEPS = (1, 6)  # the two scales of the hollows, as a diffusion over the edges
+_UNIT_AREA = 5.0  # about that of a stone of unit volume
+
+
+def bake_from_nearest(
+    levels: list[Level], fine: Mesh, colouring: Colouring, pixels: int, threads: int | None
+) -> Textures:
+    centre = fine.vertices.mean(axis=0)
+    size = float(np.sqrt(fine.area / _UNIT_AREA))
+    light = np.zeros((pixels, pixels, 9), np.float32)
+    whole = np.array([[0, 0], [pixels, pixels]])
+    for level in levels:
+        cut = level.unwrapped
+        assert cut is not None
+        points = (level.mesh.vertices[cut.originals] - centre) / size
+        values = np.column_stack([points, cut.normals, cut.tangents])
+        has_area = np.linalg.det(np.diff(cut.uvs[cut.faces], axis=1)) != 0
+        rasterize(cut.uvs * pixels - 0.5, cut.faces[has_area], values, whole, light)
+    covered = np.asarray(light[..., NORMAL].any(axis=-1))
+    light = light[covered]
+    rows = fine_rows(fine, centre, size, colouring)
+    rows = np.column_stack([rows, _hollowness(rows, fine.faces)]).astype(np.float32)
+    found = _at_nearest(light, rows, fine.faces, threads)
+    maps = texel_values(light, found[:, :-1], found[:, -1], colouring, threads)
+    # A bare texel repeats the nearest chart's, so that filtering shows no seam.
+    nearest = scipy.ndimage.distance_transform_edt(
+        ~covered[::-1], return_distances=False, return_indices=True
+    )
+    return Textures(*(image_of(values, covered)[tuple(nearest)] for values in maps))
+
+
+def _at_nearest(light: Singles, rows: Singles, faces: Integers, threads: int | None) -> Singles:
+    """The vertices' rows, interpolated at the surface's nearest point to each texel."""
+    corners = rows[faces, POINT]
+    sides = corners[:, 1:] - corners[:, :1]
+    normals = np.cross(sides[:, 0], sides[:, 1])
+    to_weights = np.linalg.pinv(sides)
+    tree = cKDTree(corners.mean(axis=1))
+    found = np.empty((len(light), rows.shape[1]), np.float32)
+
+    def look_up(part: slice) -> None:
+        points = light[part, POINT]
+        tried = tree.query(points, range(1, min(_CANDIDATES, len(faces)) + 1))[1]
+        along = np.einsum("pci,pcik->pck", points[:, None] - corners[tried, 0], to_weights[tried])
+        weights = np.concatenate([1 - along.sum(axis=2, keepdims=True), along], axis=2).clip(0)
+        weights /= weights.sum(axis=2, keepdims=True)
+        gaps = np.einsum("pck,pcki->pci", weights, corners[tried]) - points[:, None]
+        faces_away = np.einsum("pci,pi->pc", normals[tried], light[part, NORMAL]) < 0
+        best = np.argmin(np.linalg.norm(gaps, axis=2) + _FAR * faces_away, axis=1)
+        chosen = np.arange(len(best)), best
+        found[part] = np.einsum("pk,pkv->pv", weights[chosen], rows[faces[tried[chosen]]])
+
+    run(look_up, spans(len(light), 2**14), threads, "Baking")
+    return found
+
+
+def _hollowness(rows: Singles, faces: Integers) -> Floats:
+    """How far each vertex lies below its neighbours, over their distance, at two scales."""
+    points = rows[:, POINT].astype(np.float64)
+    starts = faces.ravel()
+    ends = np.roll(faces, 1, axis=1).ravel()
+    links = scipy.sparse.csr_array((np.ones(len(starts)), (starts, ends)), (len(points),) * 2)
+    counts = np.maximum(links.sum(axis=1), 1)
+    edge = np.linalg.norm(points[starts] - points[ends], axis=1).mean()
+    hollowness = np.zeros(len(points))
+    smoothed = points
+    for step in range(1, max(_SMOOTHING_STEPS) + 1):
+        smoothed = links @ smoothed / counts[:, None]
+        if step in _SMOOTHING_STEPS:
+            depths = np.einsum("vi,vi->v", smoothed - points, rows[:, NORMAL])
+            hollowness += depths / (edge * np.sqrt(step))
+    return hollowness
