@@ -27,6 +27,7 @@ _HOMES = {
     "view": "render.pictures",
     "describe": "measure.describe",
     "map_dimension": "measure.describe",
+    "spectrum": "measure.describe",
     "Description": "measure.describe",
     "fit": "fitting.fit",
     "align": "mesh.finish",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from particles.measure.describe import Description as Description
     from particles.measure.describe import describe as describe
     from particles.measure.describe import map_dimension as map_dimension
+    from particles.measure.describe import spectrum as spectrum
     from particles.measure.grains import load_grains as load_grains
     from particles.mesh import Mesh as Mesh
     from particles.mesh.finish import align as align

@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--window", type=float, metavar="DEGREES", help="the map's radius (default: 15)"
     )
     parser.add_argument("--plot", metavar="PNG", help="draw the spectrum with its fit")
+    parser.add_argument("--spectrum", metavar="CSV", help="write the power in each degree")
     options.add_threads_argument(parser)
 
 
@@ -35,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
     from particles.files.suffixes import checked_output, checked_suffix
     from particles.files.text import reading
     from particles.files.volumes import SUFFIXES
-    from particles.formats.registry import READERS, WRITERS
+    from particles.formats.registry import MESH_WRITERS, READERS
     from particles.measure.describe import DEFAULT_WINDOW, checked_window
     from particles.measure.grains import is_volume
     from particles.runtime.threads import report
@@ -44,9 +45,9 @@ def run(args: argparse.Namespace) -> None:
     by_grain = args.grains or any(map(is_volume, args.meshes))
     if args.voxel_size and not any(map(is_volume, args.meshes)):
         raise ParticlesError("--voxel-size applies only to a labelled volume")
-    if (args.map or args.plot) and (len(args.meshes) > 1 or by_grain):
-        raise ParticlesError("--map and --plot take one mesh at a time")
-    for path, known in ((args.map, WRITERS), (args.plot, [".png"])):
+    if (args.map or args.plot or args.spectrum) and (len(args.meshes) > 1 or by_grain):
+        raise ParticlesError("--map, --plot and --spectrum take one mesh at a time")
+    for path, known in ((args.map, MESH_WRITERS), (args.plot, [".png"]), (args.spectrum, [".csv"])):
         if path:
             checked_output(path, known)
     if args.map:
@@ -88,6 +89,7 @@ def _print(results: list[dict[str, Any]], args: argparse.Namespace, *, several: 
 def _measure(path: str, args: argparse.Namespace) -> dict[str, Any]:
     from particles.export import FileOptions, write
     from particles.files.atomic import Transaction
+    from particles.files.records import csv_lines
     from particles.files.text import reading
     from particles.formats import load
     from particles.measure.describe import description, mapped
@@ -102,12 +104,16 @@ def _measure(path: str, args: argparse.Namespace) -> dict[str, Any]:
             from particles.render.spectrum import spectrum_chart
 
             chart = spectrum_chart(survey, 1000)
+        powers = survey.spectrum.tolist() if args.spectrum else None
         result = asdict(description(survey))
     with Transaction() as files:
         if painted:
             write(painted, [args.map], files, FileOptions(), args.threads)
         if chart:
             chart.save(files.open(args.plot), "PNG")
+        if powers:
+            text = csv_lines([("degree", "power"), *enumerate(powers)])
+            files.open(args.spectrum).write(text.encode())
     return {"file": path, **result}
 
 
@@ -132,7 +138,7 @@ def _print_csv(results: list[dict[str, Any]]) -> None:
     blanks: dict[str, Any] = dict.fromkeys(
         ("centroid", "principal_moments", "extents", "star_centre"), (None,) * 3
     )
-    blanks |= dict.fromkeys(("dimension_degrees", "dimension_scales"), (None,) * 2)
+    blanks |= dict.fromkeys(("dimension_degrees", "dimension_scales", "hurst_degrees"), (None,) * 2)
     blanks["principal_axes"] = ((None,) * 3,) * 3
     rows = []
     for result in results:

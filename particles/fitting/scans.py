@@ -32,6 +32,7 @@ from particles.sphere.sites import even_sites
 from particles.sphere.table import Table
 
 _MOST_TEXTURES = 20  # more scans add little to the dimension
+_NEARLY_ROUGH = 1.05  # a ν within its usual error of 1 is kept, as the dimension 2
 _ROUNDED = 0.48
 _FINE_SCAN = 20_000  # faces: from here on, curvature is also compared at half the scale
 
@@ -213,7 +214,7 @@ def _texture_options(
     if dimension is not None:
         return {"dimension": dimension}
     nu = pooled_nu(textures)
-    rough = nu is not None and nu < 1
+    rough = nu is not None and nu < _NEARLY_ROUGH
     degrees = [each.last_degree if rough else each.held_degree for each in textures]
     options: dict[str, Any] = {"max_degree": max(int(np.median(degrees)), FIRST_FINE_DEGREE)}
     if nu is None or not rough:
@@ -222,4 +223,4 @@ def _texture_options(
     elongation, flatness = described[0, :2]
     even = evening(unit_volume([1 / elongation, 1, flatness]), even_sites(200))
     maps = patchiness(only, FIRST_FINE_DEGREE, float(np.mean(even**2) ** -0.5)) if only else {}
-    return options | {"dimension": round(3 - nu, 3)} | maps
+    return options | {"dimension": round(3 - min(nu, 1), 3)} | maps

@@ -12,6 +12,7 @@ from particles.measure.roundness import roundness
 from particles.measure.survey import Survey
 from particles.measure.table import as_html, readable
 from particles.mesh import MEASURED_DIMENSION, Mesh
+from particles.runtime.arrays import Floats
 from particles.sphere.equirectangular import bilinear
 
 Vector = tuple[float, float, float]
@@ -46,6 +47,9 @@ class Description:
         The Hausdorff dimension and its standard error.
     dimension_degrees, dimension_scales
         The harmonic degrees that the dimension was fitted over, and their wavelengths.
+    hurst, hurst_error, hurst_degrees
+        The Hurst exponent H of the whole surface's spectrum, b_n ∝ n^(-2H-1), edges and all; its
+        standard error; and the degrees that it was fitted over.
     bodies, cavities
         The number of separate solids, and of closed voids in them. Volume, area and inertia count
         the voids; the shape and the dimension are those of the outer surface.
@@ -76,6 +80,9 @@ class Description:
     bodies: int | None = None
     cavities: int | None = None
     roundness: float | None = None
+    hurst: float | None = None
+    hurst_error: float | None = None
+    hurst_degrees: tuple[int, int] | None = None
 
     def _repr_html_(self) -> str:
         return as_html(readable(asdict(self)))
@@ -97,6 +104,15 @@ def map_dimension(
     return mapped(Survey(mesh, threads), window)
 
 
+def spectrum(mesh: Mesh, *, threads: int | None = None) -> Floats:
+    """The power of a star-shaped mesh's radius in each harmonic degree that the mesh resolves.
+
+    Entry n is the mean square over the sphere of the part of degree n, so entry 0 is the square of
+    the mean radius, and the others add up to its variance.
+    """
+    return Survey(mesh, threads).spectrum
+
+
 def checked_window(window: float) -> float:
     return number("window", window, MIN_WINDOW, MAX_WINDOW)
 
@@ -116,12 +132,14 @@ def description(survey: Survey) -> Description:
     if not survey.no_dimension:
         found |= _dimension(survey)
         notes += _remarks(survey)
-    missing = [
-        key.name for key in fields(Description) if key.default is None and key.name not in found
-    ]
-    return Description(
-        **found, reasons=dict.fromkeys(missing, survey.no_dimension or ""), notes=tuple(notes)
-    )
+    if law := survey.hurst:
+        found |= {"hurst": law.nu, "hurst_error": law.error, "hurst_degrees": law.degrees}
+    reasons = {
+        key.name: (survey.no_hurst if key.name.startswith("hurst") else survey.no_dimension) or ""
+        for key in fields(Description)
+        if key.default is None and key.name not in found
+    }
+    return Description(**found, reasons=reasons, notes=tuple(notes))
 
 
 def _solid(survey: Survey) -> dict[str, Any]:
@@ -182,8 +200,7 @@ def _remarks(survey: Survey) -> list[str]:
             "as on a scan that was smoothed or subdivided"
         )
     if law.bend:
-        cause = "a floor of noise or finer detail" if law.bend == "floor" else "some smoothing"
-        remarks.append(f"the fit allows for {cause}")
+        remarks.append(f"the fit allows for {law.bend.cause}")
     return remarks
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from particles.errors import ParticlesError
-from particles.measure.power_law import PowerLaw
+from particles.measure.power_law import FLOOR, PowerLaw
 from particles.measure.radial import RadialScan
 from particles.runtime.arrays import Floats
 from particles.sphere.analysis import ring_weights
@@ -29,12 +29,18 @@ class LocalFit:
     pivot: float
     error: float
 
+    @staticmethod
+    def from_longitude_zero(nu: Floats, level: Floats, pivot: float, error: float) -> "LocalFit":
+        """From grids that have longitude 0 on the left."""
+        half_turn = len(nu)
+        return LocalFit(np.roll(nu, half_turn, 1), np.roll(level, half_turn, 1), pivot, error)
+
 
 def local_fit(scan: RadialScan, law: PowerLaw, window: float) -> LocalFit:
     """`window` is a radius in degrees. Slopes are found relative to the whole surface's fit."""
     radius, top = np.radians(window), law.degrees[1]
     # The floor's height may differ from place to place.
-    if law.bend == "floor" and law.strength > 0.5:
+    if law.bend is FLOOR and law.strength > 0.5:
         top = int(top * (0.5 / law.strength) ** (1 / (2 * law.nu + 2)))
     n = np.arange(top + 1.0)
     bands = _band_shares(top, max(law.degrees[0], 2 * np.pi / radius))
@@ -49,7 +55,11 @@ def local_fit(scan: RadialScan, law: PowerLaw, window: float) -> LocalFit:
     check_window(window, error)
 
     gains = np.sqrt(bands * (2 * n + 1) / modes[:, None] / law.curve(n))
-    energies, blur = cell_energies(scan, gains, int(np.ceil(8 * 180 / window)))
+    rows = int(np.ceil(8 * 180 / window))
+    energies = _cell_energies(scan, gains, rows)
+    # These bands end sharply, so a rough place rings in them far away. A compact one tells silence.
+    fine = _cell_energies(scan, compact_gains(n / top)[None], rows)[0]
+    blur = mesh_blur(scan, rows)
     # Energy differs a hundredfold between rough and smooth places. Dividing by its local level
     # first keeps a rough place from drowning out the rest of the window.
     small = min(radius, max(radius / 3, np.sqrt(_FEWEST_MODES / 0.1875 / modes.sum())))
@@ -66,9 +76,9 @@ def local_fit(scan: RadialScan, law: PowerLaw, window: float) -> LocalFit:
     )
     bias += np.diag(covariance) / effective_share(radius) / 2
     nu = law.nu - np.einsum("b,bij->ij", slope, shares + bias[:, None, None]) / 2
-    nu[level < _SILENT] = np.maximum(nu[level < _SILENT], 1)
-    nu, level = (np.roll(grid, len(grid), axis=1) for grid in (nu, level))
-    return LocalFit(nu, level, float(np.exp(weights @ logs)), error)
+    silent = smoothed(fine, small) < _SILENT * (ring_weights(rows) @ fine.mean(axis=1))
+    nu[silent] = np.maximum(nu[silent], 1)
+    return LocalFit.from_longitude_zero(nu, level, float(np.exp(weights @ logs)), error)
 
 
 def check_window(window: float, error: float) -> None:
@@ -93,23 +103,33 @@ def _band_shares(top: int, lowest: float) -> Floats:
     return np.asarray(np.sin(np.pi / 2 * hats) ** 2)
 
 
-def cell_energies(scan: RadialScan, gains: Floats, cells: int) -> tuple[Floats, Floats]:
-    """Each filtered field's mean square, and the mesh's blur, in `cells` by 2·`cells` cells."""
-    side = int(np.ceil(1.2 * gains.shape[1] / cells))
-    nlat = cells * side
+def compact_gains(x: Floats) -> Floats:
+    """A band's gains at `x` times its last degree. They end smoothly, so echoes fade fast."""
+    x = np.minimum(x, 1)
+    gains = x**8 * (1 - x * x) ** 3
+    return np.asarray(gains / gains.max(axis=-1, keepdims=True))
 
-    def by_cell(values: Floats) -> Floats:
-        return np.asarray(
-            values.reshape(cells, side, 2 * cells, side).mean(axis=(1, 3), dtype=float)
-        )
 
-    sites = RingSites(nlat, 2 * nlat)
-    energies = np.array([by_cell(scan.filtered(band, sites)[1:-1] ** 2) for band in gains])
-    rows, columns = (
-        ((np.arange(count) + 0.5) * size / count).astype(int)
-        for count, size in zip((nlat, 2 * nlat), scan.hits.face.shape, strict=True)
-    )
-    return energies, by_cell(scan.blur[scan.hits.face[np.ix_(rows, columns)]])
+def _cell_energies(scan: RadialScan, gains: Floats, rows: int) -> Floats:
+    """Each filtered field's mean square, in the cells of a lat-long grid."""
+    rings = rows * int(np.ceil(1.2 * gains.shape[1] / rows))
+    sites = RingSites(rings, 2 * rings)
+    return np.array([cell_means(scan.filtered(band, sites)[1:-1] ** 2, rows) for band in gains])
+
+
+def cell_means(grid: Floats, rows: int) -> Floats:
+    """The means of a finer lat-long grid, in `rows` by 2·`rows` cells."""
+    side = len(grid) // rows
+    return np.asarray(grid.reshape(rows, side, 2 * rows, side).mean(axis=(1, 3), dtype=float))
+
+
+def mesh_blur(scan: RadialScan, rows: int) -> Floats:
+    """The blur of the mesh's faces, in the cells of a lat-long grid."""
+    hit = scan.hits.face
+    rings = rows * int(np.ceil(len(hit) / rows))
+    ring = ((np.arange(rings) + 0.5) * len(hit) / rings).astype(int)
+    column = ((np.arange(2 * rings) + 0.5) * len(hit) / rings).astype(int)
+    return cell_means(scan.blur[hit[np.ix_(ring, column)]], rows)
 
 
 def effective_share(radius: float) -> float:

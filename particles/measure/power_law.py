@@ -1,8 +1,9 @@
 """Finding the finest range of degrees over which a spectrum follows b_n = A n^(-2ν-1).
 
-Two things bend a real spectrum at its fine end. Detail finer than the mesh, and noise, add a white
-floor. Smoothing and subdivision roll it off. Either is fitted where the data demand it, and where
-neither explains the spectrum, the range moves to coarser scales.
+A real spectrum is often bent. At its fine end, noise and detail finer than the mesh add a white
+floor, and smoothing or subdivision roll it off. At its coarse end, a smooth shape adds a steeper
+term. One bend is fitted where the data demand it, and where none explains the spectrum, the range
+moves to coarser scales.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,38 +18,81 @@ from particles.measure.radial import RadialScan
 from particles.runtime.arrays import Floats, Integers
 
 FEWEST_DEGREES = 24
-_LOWEST_DEGREE = 5
-_OCTAVES = (4.5, 2.5)  # the second is for spectra whose low degrees follow another law
+LOWEST_DEGREE = 5  # those below it hold the overall shape
+FULL_OCTAVES = 4.5
+_SHORT_OCTAVES = 2.5  # for spectra whose low degrees follow another law
 _EVIDENCE = 7.0  # the fall in χ² that earns a bend its parameter
 _MISFITS = (0.015, 0.05, 0.15, 0.45)  # how far a band may stray, tried from the strictest
 _IRREGULAR = 0.045  # a lat-long grid has 0.03, and random points 0.06
-_METHOD_ERROR = 0.003
+_METHOD_ERROR = 0.003  # in ν, from undoing the interpolation's damping
+_WORST_ERROR = 0.2  # a slope that is less sure than this is no law
+_STEEP = 1.25  # from this ν, it is worth looking for roughness at coarser scales
 
-_Bend = Callable[[Floats, float, float], Floats]
-# Each is a factor on the power law, from n / top, ν, and its strength at the top; then comes the
-# greatest strength that is trusted.
-_BENDS: dict[str, tuple[_Bend, float]] = {
-    "floor": (lambda x, nu, strength: 1 + strength * x ** (2 * nu + 2), 12.0),
-    "smoothing": (lambda x, _, strength: np.exp(-strength * x**2), 4.0),
-    "cut-off": (lambda x, _, strength: np.exp(-strength * x**4), 0.7),
-}
+
+@dataclass(frozen=True)
+class Bend:
+    """A departure from the power law, of a strength that is fitted."""
+
+    cause: str
+    factor: Callable[[Floats, float, float], Floats]
+    """On the power law, from n over the last degree, ν and the strength."""
+    trusted: float
+    """A greater strength hides the slope."""
+    rolls_off: bool = False
+
+
+# The divisors bring each strength near 1, where the optimiser starts.
+FLOOR = Bend("a floor of noise or finer detail", lambda x, nu, s: 1 + s * x ** (2 * nu + 2), 12)
+# Sharp edges fall as n⁻⁴, and rounded shapes as n⁻⁶ or faster. One term between stands for both.
+LUMPS = Bend("a smooth shape", lambda x, nu, s: 1 + s / 100 * x ** (2 * nu - 4), 29)
+_BENDS = (
+    FLOOR,
+    Bend("some smoothing", lambda x, _, s: np.exp(-s * x**2), 4, rolls_off=True),
+    Bend("a soft cut-off", lambda x, _, s: np.exp(-s * x**4), 0.7, rolls_off=True),
+    LUMPS,
+)
 
 
 @dataclass(frozen=True)
 class PowerLaw:
+    """A fit of b_n = amplitude · n^(-2ν-1) over a range of degrees. ν is the Hurst exponent."""
+
     nu: float
     error: float
     amplitude: float
     degrees: tuple[int, int]
-    bend: str | None
+    bend: Bend | None
     strength: float
     misfit: float
     """χ² over the most that is accepted."""
     chi_square: float
+    bent: bool = False
+    """Whether the data asked for the bend. An irregular mesh is given a floor regardless."""
 
     @property
     def dimension(self) -> float:
         return float(np.clip(3 - self.nu, 2, 2.999))
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the dimension is clearly above 2."""
+        return self.nu + 2 * self.error < 1 and not self.is_noise
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the spectrum is clearly too steep for any roughness."""
+        return self.nu - 2 * self.error > 1
+
+    @property
+    def is_noise(self) -> bool:
+        """Whether the spectrum is clearly too flat for any continuous surface."""
+        return self.nu + 2 * self.error < 0
+
+    @property
+    def is_straight(self) -> bool:
+        """Whether the plain law holds over the full range of scales."""
+        low, top = self.degrees
+        return not self.bent and low <= top / 2**FULL_OCTAVES
 
     def line(self, degrees: Floats | Integers) -> Floats:
         return np.asarray(self.amplitude * np.maximum(degrees, 1) ** (-2 * self.nu - 1))
@@ -57,78 +101,95 @@ class PowerLaw:
         """The line with its bend."""
         if self.bend is None:
             return self.line(degrees)
-        factor = _BENDS[self.bend][0](degrees / self.degrees[1], self.nu, self.strength)
+        factor = self.bend.factor(degrees / self.degrees[1], self.nu, self.strength)
         return self.line(degrees) * factor
 
 
 def find_power_law(scan: RadialScan) -> PowerLaw | None:
-    """The fit, or None for a smooth body, in which no range of scales is rough."""
-    spectrum, unevenness = scan.spectrum, cache(scan.unevenness)
-    tops = [top for top in _tops(scan.degree) if _stands_clear(spectrum, scan.floor, top)]
+    """The law of the finest range that is rough, or else of the finest range that has one."""
+    spectrum = scan.spectrum
+    unevenness = cache(scan.unevenness)
+    tops = [
+        top
+        for top in tops_below(scan.degree, FEWEST_DEGREES)
+        if stands_clear(spectrum, scan.floor, top)
+    ]
     # An irregular mesh scatters each wave into others, so it always has some floor.
-    simplest = "floor" if scan.irregularity > _IRREGULAR else None
-    smooth = None
+    simplest = FLOOR if scan.irregularity > _IRREGULAR else None
+    steep = None
     for misfit in _MISFITS:
         for top in tops:
             law = _best_law(spectrum, top, unevenness(top), misfit, simplest)
             if law is None:
                 continue
-            if smooth is None and law.nu < 1.25:
+            if law.is_rough or (steep is None and law.nu < _STEEP):
                 return law
-            # Steep at fine scales: a smooth body, unless coarser ones are clearly rough.
-            if smooth is not None and law.nu + 2 * law.error < 1:
-                return law
-            smooth = smooth or law
-        if smooth:
+            steep = steep or law
+        if steep:
             break
-    return smooth
+    return steep
 
 
-def _tops(degree: int) -> Iterator[int]:
-    while degree >= FEWEST_DEGREES:
+def straight_law(spectrum: Floats, degrees: tuple[int, int], unevenness: float = 1.0) -> PowerLaw:
+    """The plain line over a range of degrees, in which each octave counts about alike.
+
+    Its error grows with the spectrum's scatter about the line, whatever the cause.
+    """
+    for misfit in _MISFITS[1:]:
+        # Degrees go in pairs, since a body with a centre of symmetry has no odd ones.
+        law = _LogEnergies(spectrum, degrees, unevenness, misfit, narrowest=2).fit(None)
+        if law.misfit < 1:
+            break
+    return replace(law, error=float(law.error * np.sqrt(max(law.misfit, 1))))
+
+
+def tops_below(degree: int, least: int) -> Iterator[int]:
+    """The last degrees that a fit may try, a quarter of an octave apart."""
+    while degree >= least:
         yield degree
         degree = int(degree / 2**0.25)
 
 
-def _stands_clear(spectrum: Floats, floor: Floats, top: int) -> bool:
-    last = slice(int(0.8 * top), top + 1)
-    return bool(np.median(spectrum[last]) > 2 * floor[last].mean())
+def stands_clear(spectrum: Floats, floor: Floats, top: int) -> bool:
+    """Whether the degrees just below `top` hold more than rounding and interpolation give."""
+    last = np.arange(int(0.8 * top), top + 1)
+    # In pairs, since a body with a centre of symmetry has no odd degrees.
+    return bool(np.median(spectrum[last] + spectrum[last - 1]) > 4 * floor[last].mean())
 
 
 def _best_law(
-    spectrum: Floats, top: int, unevenness: float, misfit: float, simplest: str | None
+    spectrum: Floats, top: int, unevenness: float, misfit: float, simplest: Bend | None
 ) -> PowerLaw | None:
-    for octaves in _OCTAVES:
-        bands = _Bands(
-            spectrum, max(_LOWEST_DEGREE, int(top / 2**octaves)), top, unevenness, misfit
+    """The law that holds below `top`, over the full range if it can."""
+    for octaves in (FULL_OCTAVES, _SHORT_OCTAVES):
+        low = max(LOWEST_DEGREE, int(top / 2**octaves))
+        law = _LogEnergies(spectrum, (low, top), unevenness, misfit).best_fit(simplest)
+        # A strong bend hides the slope, and so does any roll-off within a short range.
+        hidden = law.bend is not None and (
+            law.strength > law.bend.trusted or (law.bend.rolls_off and octaves < FULL_OCTAVES)
         )
-        best = straight = bands.fit(simplest)
-        bent = sorted((bands.fit(name) for name in _BENDS), key=lambda law: law.chi_square)
-        if bent[0].chi_square < straight.chi_square - _EVIDENCE:
-            # Where two bends fit about as well, their disagreement is part of the error.
-            odds = np.exp([(bent[0].chi_square - law.chi_square) / 4 for law in bent])
-            doubt = np.average([(law.nu - bent[0].nu) ** 2 for law in bent], weights=odds)
-            best = replace(bent[0], error=float(np.sqrt(bent[0].error ** 2 + doubt)))
-        # A spectrum that does not fall is noise. A strong bend hides the slope, and so does any
-        # roll-off within a short range.
-        hidden = best.bend is not None and (
-            best.strength > _BENDS[best.bend][1] or (octaves < _OCTAVES[0] and best.bend != "floor")
-        )
-        if best.misfit < 1 and best.nu > -best.error and best.error < 0.2 and not hidden:
-            return best
+        falls = law.nu > -law.error
+        if law.misfit < 1 and falls and law.error < _WORST_ERROR and not hidden:
+            return law
     return None
 
 
-class _Bands:
-    """Log energies in quarter octaves, with their variances."""
+class _LogEnergies:
+    """A spectrum's log energies in quarter octaves, with their variances."""
 
     def __init__(
-        self, spectrum: Floats, low: int, top: int, unevenness: float, misfit: float
+        self,
+        spectrum: Floats,
+        degrees: tuple[int, int],
+        unevenness: float,
+        misfit: float,
+        narrowest: int = 1,
     ) -> None:
-        self.degrees = low, top
+        low, top = self.degrees = degrees
         self.n = np.arange(low, top + 1.0)
         edges = np.geomspace(low, top + 1, round(4 * np.log2(top / low)) + 1)[:-1]
-        self.starts = np.unique(edges.round().astype(int)) - low
+        starts = np.unique((edges.round().astype(int) - low) // narrowest * narrowest)
+        self.starts = starts[starts + narrowest <= len(self.n)]
         modes = np.add.reduceat(2 * self.n + 1, self.starts) / unevenness
         # The log of a χ² variable is biased low, by a known amount.
         bias = scipy.special.digamma(modes / 2) - np.log(modes / 2)
@@ -141,32 +202,50 @@ class _Bands:
         # n³ weights each coefficient of a typical spectrum alike.
         return np.asarray(np.log(np.add.reduceat(spectrum * self.n**3, self.starts) + 1e-300))
 
-    def fit(self, bend: str | None) -> PowerLaw:
-        x = self.n / self.degrees[1]
+    def best_fit(self, simplest: Bend | None) -> PowerLaw:
+        """The simplest law, unless a bend fits clearly better."""
+        plain = self.fit(simplest)
+        bent = [self.fit(bend) for bend in _BENDS]
+        best = min(bent, key=lambda law: law.chi_square)
+        if best.chi_square > plain.chi_square - _EVIDENCE:
+            return plain
+        # Where several bends fit about as well, their disagreement is part of the error.
+        rivals = [law for law in bent if law.chi_square < best.chi_square + _EVIDENCE]
+        odds = np.exp([(best.chi_square - law.chi_square) / 4 for law in rivals])
+        doubt = np.average([(law.nu - best.nu) ** 2 for law in rivals], weights=odds)
+        if best.bend is LUMPS:  # their true slope is unknown, and so is half of what they explain
+            doubt += ((plain.nu - best.nu) / 2) ** 2
+        return replace(best, bent=True, error=float(np.sqrt(best.error**2 + doubt)))
+
+    def fit(self, bend: Bend | None) -> PowerLaw:
+        """Weighted least squares for the level, ν, and the bend's strength if there is one."""
+        top = self.degrees[1]
+        x = self.n / top
 
         def residuals(values: Floats) -> Floats:
             level, nu = values[:2]
-            factor = _BENDS[bend][0](x, nu, values[2]) if bend else 1
+            factor = bend.factor(x, nu, values[2]) if bend else 1
             model: Floats = level + self._logs(x ** (-2 * nu - 1) * factor)
             return np.asarray((model - self.energies) / self.sigma)
 
         count = 3 if bend else 2
         start = np.array([0, 0.5, 0.1])[:count]
         start[0] = -np.mean(residuals(start) * self.sigma)
-        bounds = [-np.inf, -2, 0][:count], [np.inf, 12, 1e3 if bend == "floor" else 30][:count]
+        lowest = [-np.inf, -2, 0][:count]
+        highest = [np.inf, 12, 1e3 if bend is FLOOR else 30][:count]
         found = scipy.optimize.least_squares(
-            residuals, start, bounds=bounds, max_nfev=40, ftol=1e-5
+            residuals, start, bounds=(lowest, highest), max_nfev=40, ftol=1e-5
         )
         influence = np.linalg.pinv(found.jac)[1] / self.sigma
         variance = influence**2 @ (self.scatter + self.extra_scatter) + _METHOD_ERROR**2
-        freedom, nu = len(self.starts) - count, float(found.x[1])
+        level, nu = found.x[:2]
         return PowerLaw(
-            nu=nu,
+            nu=float(nu),
             error=float(np.sqrt(variance)),
-            amplitude=float(np.exp(found.x[0]) * self.degrees[1] ** (2 * nu + 1)),
+            amplitude=float(np.exp(level) * top ** (2 * nu + 1)),
             degrees=self.degrees,
             bend=bend,
             strength=float(found.x[2]) if bend else 0.0,
-            misfit=float(2 * found.cost / scipy.special.chdtri(freedom, 1e-3)),
+            misfit=float(2 * found.cost / scipy.special.chdtri(len(self.starts) - count, 1e-3)),
             chi_square=2 * found.cost,
         )

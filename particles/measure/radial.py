@@ -50,7 +50,7 @@ class RadialScan:
     @property
     def spectrum(self) -> Floats:
         """The variance in each degree, with the interpolation's damping undone."""
-        return power(self.table) / self.transfer**2
+        return self.table.variances() / self.transfer**2
 
     def filtered(self, gains: Floats, sites: Sites) -> Singles:
         corrected = gains / self.transfer[: len(gains)]
@@ -63,11 +63,6 @@ class RadialScan:
         squares = self.filtered(window, RingSites(rings, 2 * rings))[1:-1].astype(float) ** 2
         second, fourth = (ring_weights(rings) @ (squares**k).mean(axis=1) for k in (1, 2))
         return float(max(1, fourth / (3 * second**2))) if second else 1.0
-
-
-def power(table: Table) -> Floats:
-    squares = np.einsum("ij,ij->i", table.values, table.values, dtype=np.float64)
-    return np.bincount(table.degrees(), squares) / (4 * np.pi)
 
 
 def scan_radii(
@@ -94,7 +89,7 @@ def scan_radii(
     table, broad = coefficients(radii - shape), np.isin(first.degrees(), n[1 : cut + 1])
     table.values[broad] += first.values[broad]
     transfer, typical_blur, irregularity = _transfer(sites.xyz, blur, hits, table, threads)
-    spill = power(Table(table.values - first.values, degree)) / transfer**2
+    spill = Table(table.values - first.values, degree).variances() / transfer**2
     spill[: cut + 1] = spill[cut + 1 : 2 * cut + 1].mean() * n[: cut + 1] / cut
     transfer[: cut + 1] *= 2 - transfer[: cut + 1]
     rounding = _ROUNDING * np.abs(vertices).max() * np.linalg.norm(frame, 2) / unit

@@ -1,38 +1,21 @@
 """The steps from a mesh to its dimension. Each runs once, when it is first needed."""
 
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from particles.errors import ParticlesError
-from particles.measure import edges
 from particles.measure.frame import unstretching
+from particles.measure.hurst import hurst_law, no_hurst
 from particles.measure.local import LocalFit, local_fit
-from particles.measure.power_law import FEWEST_DEGREES, PowerLaw, find_power_law
+from particles.measure.power_law import LUMPS, PowerLaw
 from particles.measure.radial import RadialScan, scan_radii
+from particles.measure.verdict import Verdict, judge
 from particles.mesh import Mesh
 from particles.mesh.centre import Centre, star_centre
-from particles.mesh.tidy import Tidied, tidy
-from particles.mesh.topology import Edges, patches
+from particles.mesh.tidy import tidy
+from particles.runtime.arrays import Floats
 from particles.runtime.threads import thread_count
-
-_STEEP = 0.1  # an RMS slope in the finest octave that is too much to be rounding
-_INVISIBLE = 6e-4  # an RMS slope that counts as none
-_LOPSIDED, _LOPSIDED_BY_CHANCE = 0.18, 14.0  # a skewness; and one times the mesh's degree
-_UNEVEN, _SPARSE = 1.3, 6.0  # the kurtosis of the finest octave, over a Gaussian field's
-_GATHERED = 1.15  # that of a middle octave
-_ROOMY = 200  # from this degree, a steep slope between the edges is the faces' own
-_NO_LAW = "the surface is rough, but no power law holds at the scales that the mesh resolves"
-
-
-@dataclass(frozen=True)
-class _Verdict:
-    """With no law and no doubt, the body is smooth."""
-
-    law: PowerLaw | None = None
-    doubt: str | None = None
-    places: edges.QuietPlaces | None = None
 
 
 class Survey:
@@ -62,99 +45,56 @@ class Survey:
         frame = unstretching(outside, centre) if self._unstretch else np.eye(3)
         return scan_radii(outside.vertices, outside.faces, centre, frame, self.threads)
 
+    @cached_property
+    def spectrum(self) -> Floats:
+        """The mean square of the radius in each degree, for the body as it is: not unstretched.
+
+        It is taken about the centroid, as in papers, unless that does not see every face.
+        """
+        if self.no_radii:
+            raise ParticlesError(self.no_radii)
+        outside = self.body.outside
+        centroid = outside.mass.centroid
+        sees_all = (np.linalg.det((outside.vertices - centroid)[outside.faces]) > 0).all()
+        centre = centroid if sees_all else self.centre.point
+        scan = scan_radii(outside.vertices, outside.faces, centre, np.eye(3), self.threads)
+        return np.asarray(scan.spectrum * scan.unit**2)
+
+    @cached_property
+    def hurst(self) -> PowerLaw | None:
+        """The law of the whole spectrum. Noise is allowed for only where no edge can mimic it."""
+        if self.no_radii:
+            return None
+        whole = self._verdict.whole
+        return whole if whole and whole.bend is not LUMPS else hurst_law(self.scan)
+
+    @property
+    def no_hurst(self) -> str | None:
+        return None if self.hurst else self.no_radii or no_hurst(self.scan)
+
     @property
     def no_dimension(self) -> str | None:
         return self.no_radii or self._verdict.doubt
 
     @property
     def law(self) -> PowerLaw | None:
-        """None for a smooth body."""
+        """The law that gives the dimension. A smooth body may have none."""
         if self.no_dimension:
             raise ParticlesError(self.no_dimension)
         return self._verdict.law
 
     @property
     def between_edges(self) -> bool:
-        """Whether the law is that of the quiet places alone."""
-        return self._verdict.places is not None
+        """Whether the law is that of the ground between the edges."""
+        return self._verdict.ground is not None
 
     def local_fit(self, window: float) -> LocalFit:
-        law, places = self.law, self._verdict.places
+        """The map of the law, by the same reading as the law itself."""
+        law = self.law
         assert law is not None
-        if places is None:
-            return local_fit(self.scan, law, window)
-        # Edges that do not steepen the whole spectrum are faint, and the plain map is less noisy.
-        if self._whole and self._whole.nu < min(law.nu + law.error, 1):
-            return local_fit(self.scan, self._whole, window)
-        return places.local_fit(window)
+        ground = self._verdict.ground
+        return ground.local_fit(law, window) if ground else local_fit(self.scan, law, window)
 
     @cached_property
-    def _verdict(self) -> _Verdict:
-        scan = self.scan
-        if scan.degree < FEWEST_DEGREES:
-            return _Verdict(
-                doubt=f"the mesh is too coarse to tell: it resolves degrees up to {scan.degree}, "
-                f"and {FEWEST_DEGREES} are needed (about 1,500 vertices on a round grain)"
-            )
-        law, finest = self._whole, np.arange(scan.degree // 2, scan.degree + 1)
-        slope = np.sqrt(finest**2 @ scan.spectrum[finest])
-        is_rough = law is not None and law.nu + 2 * law.error < 1
-        if slope < _INVISIBLE:
-            return _Verdict(law if is_rough else None)
-        # Edges make the curvature lopsided, and gather the energy in a few places.
-        lopsided = abs(self._skewness) > max(_LOPSIDED, _LOPSIDED_BY_CHANCE / scan.degree)
-        unevenness = scan.unevenness(law.degrees[1]) if law else 1.0
-        if lopsided or (law and law.nu > 1 and unevenness > _UNEVEN):
-            return self._between_edges(law)
-        if law is None:
-            return _Verdict(doubt=_NO_LAW if slope > _STEEP else None)
-        # Where patches differ, the quiet ones are the smoother. Among craters they are rougher.
-        middle = (scan.unevenness(scan.degree // part) for part in (6, 3))
-        if scan.degree >= _ROOMY and any(each > _GATHERED for each in middle):
-            places = edges.QuietPlaces(scan, self._skewness)
-            if places.law and places.law.nu + 2 * places.law.error < law.nu:
-                return _Verdict(places.law, places=places)
-        return _Verdict(law)
-
-    @cached_property
-    def _whole(self) -> PowerLaw | None:
-        return find_power_law(self.scan)
-
-    @cached_property
-    def _skewness(self) -> float:
-        return edges.skewness(self.scan)
-
-    def _between_edges(self, whole: PowerLaw | None) -> _Verdict:
-        degree, was_rough = self.scan.degree, whole is not None and whole.nu + whole.error < 1
-        crowded = _Verdict(
-            doubt="edges or pits fill the spectrum, and the mesh is too coarse to show the "
-            f"roughness between them (it resolves degrees up to {degree})"
-        )
-        if degree < edges.FEWEST_DEGREES:
-            return _Verdict() if _is_polyhedron(self.body.outside) else crowded
-        places = edges.QuietPlaces(self.scan, self._skewness)
-        if places.faintest_slope < _INVISIBLE:
-            # A rough body may have smooth places, as where it was clipped.
-            return _Verdict(whole if was_rough and self.scan.unevenness(degree) < _SPARSE else None)
-        law = places.law
-        if law is not None and law.nu < 0 and not was_rough:  # white noise on a smooth body
-            return _Verdict()
-        if law and law.nu > 0 and (law.nu < 1 + 2 * law.error or degree >= _ROOMY):
-            return _Verdict(law, places=places)
-        if _is_polyhedron(self.body.outside):
-            return _Verdict()
-        if was_rough and whole and whole.degrees[1] < degree:  # its finest scales are no guide
-            return _Verdict(whole)
-        return crowded if degree < _ROOMY else _Verdict(doubt=_NO_LAW)
-
-
-def _is_polyhedron(body: Tidied) -> bool:
-    """Whether a few exactly flat faces make up much of the surface."""
-    a, b, c = (body.vertices[corner] for corner in body.faces.T)
-    normals = np.cross(b - a, c - a)
-    areas = np.linalg.norm(normals, axis=1)
-    normals /= np.maximum(areas, 1e-300)[:, None]
-    sides = Edges.of(body.faces, len(body.vertices))
-    flat = np.einsum("fi,fki->fk", normals, normals[sides.twin // 3]) > np.cos(_INVISIBLE)
-    planes = patches(replace(sides, twin=np.where(flat, sides.twin, -1)))[0]
-    return bool(np.sort(np.bincount(planes, areas))[-40:].sum() > 0.2 * areas.sum())
+    def _verdict(self) -> Verdict:
+        return judge(self.scan, self.body.outside)

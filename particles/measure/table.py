@@ -6,6 +6,8 @@ from typing import Any
 
 # These are last in JSON and CSV, whose columns keep their places.
 _SHOWN_AFTER = {"roundness": "convexity", "bodies": "watertight", "cavities": "bodies"}
+_ROUNDED = ("dimension", "dimension_error", "hurst", "hurst_error")
+_RANGES = ("dimension_degrees", "dimension_scales", "hurst_degrees")
 
 
 def readable(result: Mapping[str, Any]) -> dict[str, str]:
@@ -28,10 +30,8 @@ def readable(result: Mapping[str, Any]) -> dict[str, str]:
     for key, convention in (("elongation", "I/L"), ("flatness", "S/I")):
         if result[key] is not None:
             rows[key] += f" (Zingg's {convention})"
-    if result["dimension"] is not None:
-        rows |= {key: f"{result[key]:.3f}" for key in ("dimension", "dimension_error")}
-        for key in ("dimension_degrees", "dimension_scales"):
-            rows[key] = "{:.4g} to {:.4g}".format(*result[key])
+    rows |= {key: f"{result[key]:.3f}" for key in _ROUNDED if result[key] is not None}
+    rows |= {key: "{:.4g} to {:.4g}".format(*result[key]) for key in _RANGES if result[key]}
     remarks = {
         "left out because": dict.fromkeys(result["reasons"].values()),
         "notes": result["notes"],

@@ -1,4 +1,4 @@
-"""A mesh's spectrum, with the power law that its dimension comes from."""
+"""A mesh's spectrum, with the power laws that its dimension and Hurst exponent come from."""
 
 import numpy as np
 from PIL import Image
@@ -6,26 +6,33 @@ from PIL import Image
 from particles.measure.survey import Survey
 from particles.render.charts import as_image, figure
 
+_BLUE, _RED, _GREY, _SAND = "#17508f", "#d1495b", "#555555", "#f3ead2"
+
 
 def spectrum_chart(survey: Survey, pixels: int) -> Image.Image:
     scan = survey.scan
-    n, area = np.arange(1, scan.degree + 1), scan.unit**2
+    area = scan.unit**2
     sheet, axes = figure(pixels, 0.62)
-    axes.loglog(n, area * scan.spectrum[1:], color="#17508f", linewidth=1, label="measured")
+    degrees = np.arange(1, scan.degree + 1)
+    axes.loglog(degrees, area * scan.spectrum[1:], color=_BLUE, linewidth=1, label="measured")
     title = "No dimension can be told" if survey.no_dimension else "Smooth: dimension 2"
-    if not survey.no_dimension and (law := survey.law):
+    law = None if survey.no_dimension else survey.law
+    if law:
         fitted = np.arange(law.degrees[0], law.degrees[1] + 1)
-        axes.axvspan(*law.degrees, color="#f3ead2", label="fitted range", zorder=0)
-        axes.plot(
-            fitted, area * law.line(fitted), color="#d1495b", label=f"power law, ν = {law.nu:.2f}"
-        )
+        name = "between the edges" if survey.between_edges else "power law"
+        axes.axvspan(*law.degrees, color=_SAND, label="fitted range", zorder=0)
+        axes.plot(fitted, area * law.line(fitted), color=_RED, label=f"{name}, ν = {law.nu:.2f}")
         if law.bend:
-            axes.plot(
-                fitted, area * law.curve(fitted), "--", color="#d1495b", label=f"with {law.bend}"
-            )
+            label = f"with {law.bend.cause}"
+            axes.plot(fitted, area * law.curve(fitted), "--", color=_RED, label=label)
         title = f"Dimension {law.dimension:.3f}"
         if law.nu < 1:
             title += f" ± {law.error:.3f}"
+    if whole := survey.hurst:
+        title += f"; Hurst exponent {whole.nu:.2f} ± {whole.error:.2f}"
+        if law is None or survey.between_edges:
+            ends = np.array(whole.degrees)
+            axes.plot(ends, area * whole.line(ends), color=_GREY, label="whole surface")
     axes.set(title=title, xlabel="Degree n", ylabel="Variance of the radius in the degree")
     axes.legend()
     return as_image(sheet)
