@@ -59,15 +59,18 @@ def matched(
     covariance, count = usual, int(np.clip(3 * len(real), 32, 200))
     seeds = range(_FIRST_SEED, _FIRST_SEED + count)
     doubt = population.limits("subtle") * _SUBTLETY / len(real) / strictness
+    visited = []
     for step in range(_ROUNDS):
         report("Fitting", step, _ROUNDS)
         if step in _EXPLORING_ROUNDS:
             varied = population.with_covariance(covariance / 2 + np.diag(units**2))
             made, weighted, slopes = _explored(varied, max(count, 80), simulate)
             inverse = np.linalg.inv(weighted @ slopes + np.diag(doubt + 0.5 / strictness))
+            spread = made.std(axis=0) + 1e-8
             gain = units[:, None] * inverse @ weighted
         if step:
-            made = simulate(population, seeds)[0]
+            made, volumes = simulate(population, seeds)
+            visited.append((population, made, volumes))
         shift = gain @ (centre(real) - centre(made))
         shift -= units * (
             inverse @ (doubt * (population.mean - population.limits("start")) / units)
@@ -80,7 +83,12 @@ def matched(
         mean = np.clip(population.mean + shift, population.limits("low"), population.limits("high"))
         population = replace(population, mean=mean).with_covariance(covariance)
     report("Fitting", _ROUNDS, _ROUNDS)
-    return population, *simulate(population, seeds)
+    visited.append((population, *simulate(population, seeds)))
+    if len(real) > 1:
+        return visited[-1]
+    # One grain is a noisy aim, and a round may overshoot it. It has no covariance to wait for.
+    gaps = [((centre(real) - centre(made)) / spread)[:LEADING] for _, made, _ in visited]
+    return visited[int(np.argmin(np.linalg.norm(gaps, axis=1)))]
 
 
 def centre(rows: Floats) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.optimize
 import scipy.special
 
-from particles.measure.bands import GUIDE, LEVEL_WINDOW, PEAK, Bands, heading
+from particles.measure.bands import COUNT, GUIDE, LEVEL_WINDOW, PEAK, Bands, heading
 from particles.measure.local import LocalFit, check_window, effective_share, smoothed
 from particles.measure.power_law import PowerLaw
 from particles.runtime.arrays import Array, Floats
@@ -26,6 +26,8 @@ _CLEAR_DEGREE = 80  # in a band that ends below it, the echoes of a block's edge
 _CALM_SHARE = 0.6
 _CALMEST_SHARE = 0.25
 _MAPPED_LOUDNESS = 4.0  # times the calm ground's: a map must keep the places of a lower dimension
+_FAR = 0.5  # in radians: over this radius, the noise in a map is below the bias that follows
+_MAPPED_BIAS = 0.05  # in ν: edges may add this much to a map, and are left out from twice that
 _HEADING_WIDTH = 6.0  # a wider window gives a steadier heading, but follows a rim less closely
 _ACROSS_WEIGHT = 0.1  # how much of an edge is taken to leak into the slope along it
 _LEVEL_WIDTH = 40.0  # over the last degree: on a coarse mesh, the radius that reaches past an edge
@@ -104,26 +106,39 @@ class Ground:
         """The slope within `window` degrees of each place, relative to the ground's `law`."""
         bands = self._bands
         radius = np.radians(window)
-        expected = bands.powers[: self.count] @ law.line(bands.degrees)
-        relative = self._energies / expected[:, None, None]
         usable = self._calm(_CALM_SHARE, _MAPPED_LOUDNESS).astype(float)
-        logs = np.log(bands.tops[: self.count])
-        logs -= self._band_weights @ logs
-        slope = np.linalg.solve(self._covariance, logs)
-        information = slope @ logs
-        error = float((information * effective_share(radius)) ** -0.5 / 2)
+        change, error = self._local_slope(self._energies * usable, law, radius)
+        error *= np.sqrt(_ONE_HEADING)
         check_window(window, error)
-
-        # Dividing by the local level keeps a rough place from drowning out the rest of the window.
-        shares = smoothed(relative * usable / self._level, radius).clip(1e-30)
-        change = np.tensordot(slope / information, np.log(shares), 1) / -2
         cover = smoothed(usable, radius)
-        nu = law.nu + change * cover**2 / (cover**2 + _LEAST_COVER**2)
+        change *= cover**2 / (cover**2 + _LEAST_COVER**2)
+
+        # Far from any edge, more bands and all headings give the same slope with less noise.
+        energies = np.array([bands.tensor(band)[0] for band in range(COUNT - GUIDE)])
+        plain = self._local_slope(energies, law, radius)[0]
+        steepening = smoothed(np.clip(plain - change, -1, 1), _FAR)
+        change += np.clip(2 - steepening / _MAPPED_BIAS, 0, 1) * (plain - change)
+
+        nu = law.nu + change
         level = self._level / np.average(self._level, weights=bands.areas * usable)
         usual = np.average(level, weights=bands.areas * self._weights * level)
         nu[level < _SILENT * usual] = 1
         pivot = float(PEAK * np.exp(self._band_weights @ np.log(bands.tops[: self.count])))
         return LocalFit.from_longitude_zero(nu, level, pivot, error)
+
+    def _local_slope(self, energies: Floats, law: PowerLaw, radius: float) -> tuple[Floats, float]:
+        """How far ν departs from the law's in a window, and its error for a Gaussian field."""
+        bands = self._bands
+        count = len(energies)
+        inverse = np.linalg.inv(bands.covariance(count))
+        logs = np.log(bands.tops[:count])
+        logs -= np.average(logs, weights=inverse.sum(axis=1))
+        information = logs @ inverse @ logs
+        expected = bands.powers[:count] @ law.line(bands.degrees)
+        # Dividing by the local level keeps a rough place from drowning out the rest of the window.
+        shares = smoothed(energies / expected[:, None, None] / self._level, radius).clip(1e-30)
+        change = np.tensordot(inverse @ logs / information, np.log(shares), 1) / -2
+        return change, float((information * effective_share(radius)) ** -0.5 / 2)
 
     @cached_property
     def _band_weights(self) -> Floats:

@@ -210,7 +210,9 @@ class _LogEnergies:
         if best.chi_square > plain.chi_square - _EVIDENCE:
             return plain
         # Where several bends fit about as well, their disagreement is part of the error.
-        rivals = [law for law in bent if law.chi_square < best.chi_square + _EVIDENCE]
+        # Lumps resemble any floor somewhat, so they count only if the data cannot rule them out.
+        limit = best.chi_square + _EVIDENCE
+        rivals = [law for law in bent if law.bend is not LUMPS or law.chi_square < limit]
         odds = np.exp([(best.chi_square - law.chi_square) / 4 for law in rivals])
         doubt = np.average([(law.nu - best.nu) ** 2 for law in rivals], weights=odds)
         if best.bend is LUMPS:  # their true slope is unknown, and so is half of what they explain

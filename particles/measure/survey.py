@@ -89,11 +89,13 @@ class Survey:
         return self._verdict.ground is not None
 
     def local_fit(self, window: float) -> LocalFit:
-        """The map of the law, by the same reading as the law itself."""
+        """The map of the law. It leaves out edges only where they matter, since that adds noise."""
         law = self.law
         assert law is not None
-        ground = self._verdict.ground
-        return ground.local_fit(law, window) if ground else local_fit(self.scan, law, window)
+        verdict = self._verdict
+        if verdict.ground and not verdict.unsteepened:
+            return verdict.ground.local_fit(law, window)
+        return local_fit(self.scan, verdict.unsteepened or law, window)
 
     @cached_property
     def _verdict(self) -> Verdict:

@@ -20,7 +20,7 @@ import numpy as np
 from particles.measure.bands import Bands
 from particles.measure.edges import has_edges, is_convex
 from particles.measure.ground import Ground, GroundReading, read_ground
-from particles.measure.power_law import FEWEST_DEGREES, PowerLaw, find_power_law, straight_law
+from particles.measure.power_law import FEWEST_DEGREES, LUMPS, PowerLaw, find_power_law, straight_law
 from particles.measure.radial import RadialScan
 from particles.mesh.tidy import Tidied
 
@@ -44,6 +44,8 @@ class Verdict:
     """Where the law was read, if not on the whole surface."""
     whole: PowerLaw | None = None
     """The whole spectrum's law, where edges cannot have bent it."""
+    unsteepened: PowerLaw | None = None
+    """The whole spectrum's law, where it is no steeper than the ground's: the edges are faint."""
 
 
 def judge(scan: RadialScan, body: Tidied) -> Verdict:
@@ -64,7 +66,8 @@ def judge(scan: RadialScan, body: Tidied) -> Verdict:
 
     ground = found.ground.law
     if found.ground_holds and ground.error < _WORST_ERROR:
-        return Verdict(ground, ground=found.ground.ground)
+        faint = whole and whole.bend is not LUMPS and whole.nu < ground.nu + 2 * ground.error
+        return Verdict(ground, ground=found.ground.ground, unsteepened=whole if faint else None)
     if found.ground_holds and whole and whole.is_rough and abs(whole.nu - ground.nu) < ground.error:
         return Verdict(_less_sure(whole, ground.error))
 
@@ -86,8 +89,12 @@ class _Evidence:
 
     @cached_property
     def ground(self) -> GroundReading:
-        is_complete = self._bands.tops[0] == self._scan.degree
-        return read_ground(self._bands if is_complete else Bands(self._scan, self._scan.degree))
+        """Read at the finest degrees, unless the surface has detail only below them."""
+        if self._bands.tops[0] == self._scan.degree:
+            return read_ground(self._bands)
+        finest = read_ground(Bands(self._scan, self._scan.degree))
+        ends_early = finest.widest.is_smooth and self.whole and not self.whole.is_smooth
+        return read_ground(self._bands) if ends_early else finest
 
     @property
     def ground_holds(self) -> bool:
