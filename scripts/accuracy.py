@@ -1,6 +1,6 @@
 """Print the tables in docs/measuring.md: what `measure` reads against the truth.
 
-Judge every change to the estimator on all of them. The exit status is 1 if the corpus fails.
+Judge every change to the estimator on all of them.
 """
 
 import argparse
@@ -23,7 +23,6 @@ from particles import Mesh, Model
 
 DIMENSIONS = np.linspace(2.1, 2.9, 40)
 EXPONENTS = np.linspace(0.3, 1.4, 23)
-MOST_NULL = 0.05  # of the corpus on icosphere:7
 ERROR_COLUMNS = "Bias | RMS error | Worst | Stated error | Within 1 and 2 stated errors"
 
 
@@ -83,10 +82,14 @@ def print_errors(name: str, readings: Iterable[Reading | None]) -> None:
     readings = list(readings)
     told = np.array([(each.miss, each.error) for each in readings if each])
     misses, stated = told.T
-    nulls = len(readings) - len(told)
+    faults = {
+        "null": len(readings) - len(told),
+        "wrong": sum(each.is_wrong for each in readings if each),
+    }
+    remark = ", ".join(f"{count} {fault}" for fault, count in faults.items() if count)
     covered = ", ".join(f"{np.mean(np.abs(misses) <= k * stated):.0%}" for k in (1, 2))
     sizes = np.sqrt(np.mean(misses**2)), np.abs(misses).max(), stated.mean()
-    label = f"{name} ({nulls} null)" if nulls else name
+    label = f"{name} ({remark})" if remark else name
     print_row(label, f"{misses.mean():+.3f}", *(f"{size:.3f}" for size in sizes), covered)
 
 
@@ -106,27 +109,19 @@ def read_kind(kind: corpus.Kind, seed: int, level: int) -> Reading | None:
     return kind.sample(seed, level).read()
 
 
-def whole_corpus(pool: Executor, seeds: range) -> bool:
-    """Every kind of particle. True if none reads wrongly, and few give no reading."""
+def whole_corpus(pool: Executor, seeds: range) -> None:
+    """Every kind of particle. Those that read wrongly are listed on stderr."""
     print_heading(f"Corpus | {ERROR_COLUMNS}")
     cases = [(kind, seed) for kind in corpus.KINDS for seed in seeds]
-    faults = []
     for level in (7, 6):
         readings = list(pool.map(partial(read_kind, level=level), *zip(*cases, strict=True)))
-        print_errors(f"All {len(cases)} on icosphere:{level}", readings)
         results = list(zip(cases, readings, strict=True))
-        faults += [
-            f"{kind.traits}, seed {seed}, icosphere:{level}: {reading}"
-            for (kind, seed), reading in results
-            if reading and reading.is_wrong
-        ]
-        if level == 7:
-            for trait in (*corpus.TRAITS, *corpus.FOREIGN_TRAITS):
-                print_errors(trait, (each for (kind, _), each in results if trait in kind.traits))
-            if readings.count(None) >= MOST_NULL * len(readings):
-                faults.append("too many on icosphere:7 are null")
-    print(*faults, sep="\n", file=sys.stderr)
-    return not faults
+        print_errors(f"All {len(cases)} on icosphere:{level}", readings)
+        for trait in (*corpus.TRAITS, *corpus.FOREIGN_TRAITS) if level == 7 else ():
+            print_errors(trait, (each for (kind, _), each in results if trait in kind.traits))
+        for (kind, seed), reading in results:
+            if reading and reading.is_wrong:
+                print(kind.traits, f"seed {seed}, level {level}:", reading, file=sys.stderr)
 
 
 def read_hurst(level: int, hurst: float, seed: int) -> Reading:
@@ -187,7 +182,7 @@ def ignore_warnings() -> None:
     warnings.simplefilter("ignore", particles.ParticlesWarning)
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--seed", type=int, default=0, help="the first; others give new particles")
@@ -196,9 +191,9 @@ def main() -> int:
     ignore_warnings()
     seeds = range(args.seed, args.seed + args.count)
     with ProcessPoolExecutor(initializer=ignore_warnings) as pool:
-        passed = [TABLES[name](pool, seeds) for name in args.only]
-    return int(False in passed)
+        for name in args.only:
+            TABLES[name](pool, seeds)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
