@@ -35,6 +35,13 @@ def stored_settings(folder: Path) -> dict[str, Any] | None:
             raise ParticlesError("it is damaged; use another folder") from None
 
 
+def is_begun(folder: Path) -> bool:
+    """Whether the folder holds a particle, or a manifest that lists one."""
+    manifest = folder / MANIFEST
+    listed = manifest.is_file() and manifest.stat().st_size > 0
+    return listed or any(folder.glob("particle_[0-9]*"))
+
+
 def write_files(folder: Path, made: Made) -> Made:
     """Write those that are not there already, and return the particle without its files."""
     with Transaction() as files:

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from particles.batch import folder
-from particles.batch.grading import Grading, Sieving
-from particles.batch.job import stem
+from particles.batch.grading import MAX_COUNT, Grading, Sieving
+from particles.batch.job import Job, stem
 from particles.batch.plan import Length, planned
 from particles.batch.workers import workers
 from particles.dem import clump_files
 from particles.dem.clump import checked_goal
-from particles.errors import ParticlesError, choice, integer, positive, warn
+from particles.errors import ParticlesError, about, choice, integer, positive, warn
 from particles.export import FileOptions
 from particles.files.atomic import PathLike
 from particles.formats.registry import WRITERS
@@ -22,7 +22,6 @@ from particles.mesh.lengths import MILLIMETRES
 from particles.recipe import Recipe
 from particles.runtime.threads import report, thread_count
 
-MAX_COUNT = 1_000_000
 _MOST_WARNINGS = 5
 
 
@@ -36,6 +35,7 @@ def make_library(
     size: Length | tuple[Length, Length] | None = None,
     grading: PathLike | None = None,
     grading_column: str | int | None = None,
+    finest: Length | None = None,
     spheres: int | None = None,
     overlap: float | None = None,
     clump_format: str = "csv",
@@ -61,9 +61,12 @@ def make_library(
     size
         The intermediate axis, such as "2mm", or a range of it.
     grading
-        In place of `size`, a CSV or XLSX file with a sieve curve to match by mass.
+        In place of `size`, a CSV or XLSX file with a sieve curve to match by mass. A particle's
+        size is then that of the smallest square hole that it slides through.
     grading_column
         Which of the file's columns holds the curve: its heading, or its number from 1.
+    finest
+        A size such as "4.75mm", under which the curve is cut off. What is left counts as 100%.
     spheres, overlap, clump_format, density
         If either of the first two is given, each particle gets a clump, as from `clump`.
     ascii, sidecar, color, texture, lods, collider
@@ -76,16 +79,16 @@ def make_library(
     Returns
     -------
     `manifest`, `seed`, `count`, the number `made` by this call, `grading_error` in points, and
-    as `grading` what was read: the `column`, the `unit`, the number of `sieves`, and `d50` in mm.
+    as `grading` what was read: the `column`, the `unit`, the number of `sieves`, `d50` and
+    `finest` in mm, and the `percent_cut` off the mass.
     """
-    path, count, processes = (
-        Path(out_dir),
-        integer("count", count, 1, MAX_COUNT),
-        thread_count(threads),
-    )
+    path = Path(out_dir)
+    count = integer("count", count, 1, MAX_COUNT)
+    processes = thread_count(threads)
     if isinstance(recipe, Recipe) and recipe.seed is None:
         recipe = replace(recipe, seed=(folder.stored_settings(path) or {}).get("seed"))
-    job, sheet = planned(recipe, ranges, size, grading, grading_column)
+    job, sheet = planned(recipe, ranges, size, grading, grading_column, finest)
+    job = _with_stored_rule(job, path)
     look: dict[str, Any] = {"color": color, "texture": texture, "lods": lods, "collider": collider}
     job = replace(
         job,
@@ -123,6 +126,18 @@ def make_library(
     summary = {"manifest": str(path / folder.MANIFEST), "seed": job.recipe.seed, "count": total}
     error = sieving.error if sieving else None
     return summary | {"made": wanted, "grading_error": error, "grading": sheet}
+
+
+def _with_stored_rule(job: Job, path: Path) -> Job:
+    """The job, sizing its particles as the library in this folder has done so far."""
+    if not isinstance(job.size, Grading) or not folder.is_begun(path):
+        return job
+    settings = folder.stored_settings(path)
+    with about(path):
+        stored = Grading.stored(settings)
+    if stored is None or stored.square_holes:
+        return job
+    return replace(job, size=replace(job.size, square_holes=False))
 
 
 def _suffix(name: str, given: object, known: Any) -> str:

@@ -86,7 +86,7 @@ def many_particles(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, 
     given = overrides(args)
     size = _size(given.pop("size", None))
     ranges = {name: ends for name, value in given.items() if (ends := _ends(value))}
-    grading = {"grading": args.grading, "grading_column": args.grading_column}
+    grading = {name: getattr(args, name) for name in ("grading", "grading_column", "finest")}
     fixed = given | {name: ends[0] for name, ends in ranges.items()}
     return fixed, {"ranges": ranges, "size": size, **grading}
 

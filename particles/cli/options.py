@@ -139,13 +139,17 @@ def add_outputs(parser: argparse.ArgumentParser, kinds: str) -> None:
 def add_grading_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "The numbers of roughness and shape, and --size, also take a range LOW:HIGH, such as "
-        "--dimension 2.1:2.4. Here --size is the intermediate axis."
+        "--dimension 2.1:2.4. Here --size is the intermediate axis, and --grading goes by the "
+        "smallest square hole that a grain slides through."
     )
     parser.add_argument(
         "--grading", metavar="FILE", help="a sieve sheet (CSV, XLSX) to match by mass"
     )
     parser.add_argument(
         "--grading-column", metavar="NAME", help="the sheet's column, by heading or by number"
+    )
+    parser.add_argument(
+        "--finest", metavar="D", help="cut off the curve's fines under this size, such as 4.75mm"
     )
 
 

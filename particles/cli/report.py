@@ -20,6 +20,9 @@ def grading_rows(summary: Mapping[str, Any]) -> dict[str, str]:
     if summary["grading"]:
         read = "{column!r}: {sieves} sieves, in {unit}, D50 {d50:.3g} mm"
         rows["sieve sheet"] = read.format(**summary["grading"])
+        if summary["grading"].get("finest"):
+            cut = "{percent_cut:.3g}% of the mass, under {finest:g} mm; the rest counts as 100%"
+            rows["fines cut off"] = cut.format(**summary["grading"])
     if summary["grading_error"] is not None:
         rows["grading"] = f"within {summary['grading_error']:.2f} points by mass"
     return rows

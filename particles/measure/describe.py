@@ -9,6 +9,7 @@ from particles.errors import counted, number, warn
 from particles.measure import shape
 from particles.measure.local import MAX_WINDOW, MIN_WINDOW
 from particles.measure.roundness import roundness
+from particles.measure.sieve import sieve_size
 from particles.measure.survey import Survey
 from particles.measure.table import as_html, readable
 from particles.mesh import MEASURED_DIMENSION, Mesh
@@ -29,6 +30,8 @@ class Description:
         Of inertia per unit mass, ascending; an axis for each, forming a right-handed frame.
     extents
         The long, intermediate and short axis L, I, S: caliper lengths along the principal axes.
+    sieve_size
+        The side of the smallest square hole that it slides through, to 0.2%.
     equivalent_diameter, sphericity
         The diameter of the sphere with this volume; that sphere's area over this one (Wadell).
     convexity
@@ -83,6 +86,7 @@ class Description:
     hurst: float | None = None
     hurst_error: float | None = None
     hurst_degrees: tuple[int, int] | None = None
+    sieve_size: float | None = None
 
     def _repr_html_(self) -> str:
         return as_html(readable(asdict(self)))
@@ -152,6 +156,7 @@ def _solid(survey: Survey) -> dict[str, Any]:
         "inward_area": centre.inward_area,
         "bodies": body.bodies,
         "cavities": body.cavities,
+        "sieve_size": sieve_size(body.vertices),
     }
 
 

@@ -5,7 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 # These are last in JSON and CSV, whose columns keep their places.
-_SHOWN_AFTER = {"roundness": "convexity", "bodies": "watertight", "cavities": "bodies"}
+_SHOWN_AFTER = {
+    "roundness": "convexity",
+    "bodies": "watertight",
+    "cavities": "bodies",
+    "sieve_size": "extents",
+}
 _ROUNDED = ("dimension", "dimension_error", "hurst", "hurst_error")
 _RANGES = ("dimension_degrees", "dimension_scales", "hurst_degrees")
 
