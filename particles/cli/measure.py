@@ -14,7 +14,7 @@ from particles.errors import ParticlesError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "meshes", nargs="+", metavar="MESH", help="mesh files, or labelled volumes (.tif, .npy)"
+        "meshes", nargs="+", metavar="MESH", help="mesh files, or labelled volumes (.tif .npy .vti)"
     )
     parser.add_argument(
         "--grains", action="store_true", help="measure each body of a mesh by itself"

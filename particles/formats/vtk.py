@@ -94,14 +94,14 @@ def read(path: Path) -> Mesh:
 
 def _check_end(path: Path) -> None:
     """The legacy reader silently leaves a short array half filled, and then reads no further."""
-    dataset = _read_dataset(path)
+    dataset = read_dataset(path)
     groups = dataset.GetFieldData(), dataset.GetPointData(), dataset.GetCellData()
     if not any(group.HasArray(_END) for group in groups):
         raise ParticlesError("an array is not as long as it claims: it is truncated or damaged")
 
 
 def _read_mesh(path: Path) -> Mesh:
-    dataset = _read_dataset(path)
+    dataset = read_dataset(path)
     lines = np.asarray(dataset.field_data.get(_NOTES, []), np.uint8).tobytes().decode("latin-1")
     surface = _surface(dataset)
     data = {
@@ -122,7 +122,8 @@ def _lists(cells: Any) -> Polygons:
     return Polygons.of(pyvista.convert_array(corners), np.diff(pyvista.convert_array(offsets)))
 
 
-def _read_dataset(path: Path) -> Any:
+def read_dataset(path: Path) -> Any:
+    """PyVista's dataset. Call this in a child process, since VTK may crash."""
     import pyvista
 
     damaged = ParticlesError("VTK cannot read it: it is truncated or damaged")

@@ -10,26 +10,35 @@ from particles.errors import ParticlesError, about, counted, warn
 from particles.files import volumes
 from particles.files.atomic import PathLike
 from particles.files.text import reading
-from particles.formats import load
+from particles.files.volumes import Volume
+from particles.formats import load, vtk_image
 from particles.mesh import Mesh
 from particles.mesh.lengths import MILLIMETRES, millimetres
 from particles.mesh.tidy import Tidied, tidy
-from particles.runtime.arrays import Array, Floats
+from particles.runtime.arrays import Array
 from particles.runtime.threads import report
 
 FEWEST_VOXELS = 500  # about 10 across
+_READERS = {
+    ".tif": volumes.read_stack,
+    ".tiff": volumes.read_stack,
+    ".npy": volumes.read_npy,
+    ".vti": vtk_image.read_volume,
+}
 
 
 def load_grains(path: PathLike, *, voxel_size: float | str | None = None) -> dict[int, Mesh]:
-    """The grains of a labelled volume (.tif, .npy) by label, or a mesh's bodies by number from 1.
+    """The grains of a labelled volume (.tif, .npy, .vti) by label, or a mesh's bodies from 1.
 
     Grains that a volume's border cuts, or that have under 500 voxels, are left out and counted in a
-    warning. The others get a surface without the voxels' steps, in millimetres.
+    warning. The others get a surface without the voxels' steps, in millimetres; from a .vti
+    with no unit they keep its lengths. A specimen's walls cut nothing, and the outside of its
+    cylinder is no grain.
 
     Parameters
     ----------
     voxel_size
-        A length such as "5um". A TIFF stack in ImageJ's layout may state its own.
+        A length such as "5um". A .vti states its own, and a TIFF stack in ImageJ's layout may.
     """
     return dict(grains_in(path, voxel_size))
 
@@ -47,9 +56,9 @@ def grains_in(path: PathLike, voxel_size: float | str | None) -> Iterator[tuple[
         yield from bodies_of(body, mesh.unit)
         return
     with reading(path):
-        labels, spacing, unit = volumes.read_volume(Path(path))
-        spacing = _millimetres(voxel_size, spacing, unit)
-    yield from _voxel_grains(labels, spacing, path)
+        volume = _READERS[Path(path).suffix.lower()](Path(path))
+        volume = _in_millimetres(volume, voxel_size)
+    yield from _voxel_grains(volume, path)
 
 
 def bodies_of(body: Tidied, unit: str | None) -> Iterator[tuple[int, Mesh]]:
@@ -62,38 +71,52 @@ def bodies_of(body: Tidied, unit: str | None) -> Iterator[tuple[int, Mesh]]:
         yield index + 1, Mesh(body.vertices[used], own.reshape(-1, 3), unit=unit)
 
 
-def _millimetres(given: float | str | None, stated: Floats | None, unit: str | None) -> Floats:
-    """A size that is given is that along x, and the file's proportions still hold."""
-    if given is not None:
-        return millimetres(given) * (np.ones(3) if stated is None else stated / stated[0])
-    unit = (unit or "").replace("\\u00B5", "µ").lower()
-    if stated is None or unit not in MILLIMETRES:
+def _in_millimetres(volume: Volume, voxel_size: float | str | None) -> Volume:
+    """The volume with its spacing in mm. A given size is that along x; proportions still hold."""
+    spacing = np.ones(3) if volume.spacing is None else volume.spacing
+    unit = (volume.unit or "").replace("\\u00B5", "µ").lower()
+    if voxel_size is not None:
+        factor = millimetres(voxel_size) / spacing[0]
+    elif volume.spacing is not None and unit in MILLIMETRES:
+        factor = MILLIMETRES[unit]
+    elif volume.spacing_is_real:
+        return replace(volume, unit=None)
+    else:
         raise ParticlesError("it does not say how large a voxel is; give --voxel-size, such as 5um")
-    return stated * MILLIMETRES[unit]
+    corner = tuple(factor * place for place in volume.corner)
+    return replace(volume, spacing=factor * spacing, corner=corner, unit="mm")
 
 
-def _voxel_grains(labels: Array, spacing: Floats, name: object) -> Iterator[tuple[int, Mesh]]:
+def _touches_border(box: tuple[slice, ...], shape: tuple[int, ...]) -> bool:
+    return any(side.start == 0 or side.stop == size for side, size in zip(box, shape, strict=True))
+
+
+def _voxel_grains(volume: Volume, name: object) -> Iterator[tuple[int, Mesh]]:
+    """The whole grains that are large enough. The others are counted in a warning."""
     import scipy.ndimage
 
     from particles.measure.voxel_surface import surface
 
+    assert volume.spacing is not None
+    labels = volume.labels
+    if volume.outside:
+        labels = np.where(labels == volume.outside, 0, labels)
     labels, names = _numbered(labels)
-    boxes, cut, small, kept = scipy.ndimage.find_objects(labels), 0, 0, 0
+    boxes = scipy.ndimage.find_objects(labels)
+    cut = small = kept = 0
     for index, box in enumerate(boxes):
         report("Finding grains", index + 1, len(boxes))
         if box is None:
             continue
-        if any(
-            side.start == 0 or side.stop == size
-            for side, size in zip(box, labels.shape, strict=True)
-        ):
+        if not volume.walled and _touches_border(box, labels.shape):
             cut += 1
         elif (inside := labels[box] == index + 1).sum() < FEWEST_VOXELS:
             small += 1
         else:
             kept += 1
-            corner = spacing * [side.start for side in box]
-            yield int(names[index + 1]), replace(surface(inside, corner, spacing), unit="mm")
+            corner = volume.spacing * [side.start for side in box] + volume.corner
+            grain = surface(inside, corner, volume.spacing)
+            yield int(names[index + 1]), replace(grain, unit=volume.unit)
     left_out = f"{counted(cut, 'grain')} that the border cuts, "
     left_out += f"and {small:,} of under {FEWEST_VOXELS} voxels"
     if not kept:

@@ -1,49 +1,116 @@
-"""A specimen as labelled voxels."""
+"""A specimen as labelled voxels, and the files that hold them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from particles.errors import integer
+from particles.files.volumes import Volume, write_npy, write_stack
+from particles.formats import vtk_image
 from particles.mesh.columns import columns
 from particles.runtime.arrays import Array, Floats, Integers
 from particles.runtime.jit import kernel
 from particles.runtime.threads import run
 from particles.specimen.specimen import Specimen, turns_of
 
-DEFAULT_VOXELS, MAX_VOXELS = 200, 1024
+DEFAULT_VOXELS = 200
+MAX_VOXELS = 1024
 
 
 def checked_voxels(voxels: int | None) -> int:
+    """The number of voxels along the container's longest side."""
     return integer("voxels", DEFAULT_VOXELS if voxels is None else voxels, 2, MAX_VOXELS)
 
 
+@dataclass(frozen=True, eq=False)
+class VoxelFiles:
+    """A specimen's voxel files. The labels are worked out once, when the first is written."""
+
+    specimen: Specimen
+    voxels: int
+    threads: int | None
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The grid's `shape` and `spacing`, and the label that stands `outside` a cylinder."""
+        shape, spacing = grid_of(self.specimen.cell, self.voxels)
+        outside = _outside_label(self.specimen)
+        return {"shape": shape.tolist(), "spacing": spacing.tolist(), "outside": outside}
+
+    def write(self, suffix: str, file: BinaryIO) -> None:
+        """Write a .vti, .npy, .tif or .tiff."""
+        if suffix == ".vti":
+            vtk_image.write_volume(self._volume, *self._materials(), file)
+        elif suffix == ".npy":
+            write_npy(self._volume, file)
+        else:
+            write_stack(self._volume, file)
+
+    @cached_property
+    def _volume(self) -> Volume:
+        return Volume(
+            labelled(self.specimen, self.voxels, self.threads),
+            spacing=grid_of(self.specimen.cell, self.voxels)[1],
+            unit=self.specimen.unit,
+            walled=self.specimen.container != "periodic",
+            outside=_outside_label(self.specimen),
+        )
+
+    def _materials(self) -> tuple[Integers, list[str]]:
+        """The material of each label, and the name of each material."""
+        names = ["pores", *(phase["name"] for phase in self.specimen.phases)]
+        materials = np.r_[0, self.specimen.phase_numbers]
+        if _outside_label(self.specimen) is None:
+            return materials, names
+        return np.r_[materials, len(names)], [*names, "outside"]
+
+
+def voxel_files(specimen: Specimen, voxels: int | None, threads: int | None) -> VoxelFiles:
+    """The specimen's voxel files, with this many voxels along its container's longest side."""
+    return VoxelFiles(specimen, checked_voxels(voxels), threads)
+
+
 def grid_of(cell: tuple[float, ...], voxels: int) -> tuple[Integers, Floats]:
-    """Its shape and its spacings. Each side holds whole voxels, so they may not quite be cubes."""
+    """The grid's shape and spacings. Each side holds whole voxels, so they may not be cubes."""
     shape = np.maximum(np.rint(voxels * np.divide(cell, max(cell))), 1).astype(int)
     return shape, cell / shape
 
 
 def labelled(specimen: Specimen, voxels: int, threads: int | None) -> Array:
-    """Indexed [x, y, z]: the number of the grain that holds each voxel's centre, or 0."""
+    """The number of the grain that holds each voxel's centre, or 0, indexed [x, y, z]."""
     shape, spacing = grid_of(specimen.cell, voxels)
-    labels = np.zeros(shape, np.uint16 if len(specimen.grains) < 2**16 else np.uint32)
-    turns = turns_of(specimen.quaternions)
+    outside = _outside_label(specimen)
+    highest = outside or len(specimen.grains)
+    labels = np.zeros(shape, np.uint16 if highest < 2**16 else np.uint32)
+    rotations = turns_of(specimen.quaternions)
 
     def fill(index: int) -> None:
         grain = specimen.grains[index]
-        points = (grain.vertices @ turns[index].T + specimen.positions[index]) / spacing - 0.5
-        low = np.floor(points[:, :2].min(axis=0))
-        rows, cols = (points[:, :2].max(axis=0) - low + 1).astype(int)
-        lines = columns(points, grain.faces, low, 1.0, (rows, cols))
-        x, y = np.array(np.divmod(lines.line, cols)) + low.astype(int)[:, None]
+        placed = grain.vertices @ rotations[index].T + specimen.positions[index]
+        points = placed / spacing - 0.5  # voxels' centres are now at whole numbers
+        corner = np.floor(points[:, :2].min(axis=0))
+        rows, cols = (points[:, :2].max(axis=0) - corner + 1).astype(int)
+        lines = columns(points, grain.faces, corner, 1.0, (rows, cols))
+        x, y = np.array(np.divmod(lines.line, cols)) + corner.astype(int)[:, None]
         _fill(x, y, lines.low, lines.high, index + 1, labels)
 
     run(fill, range(len(specimen.grains)), threads, "Filling voxels")
+    if outside:
+        x, y = ((np.arange(count) + 0.5) / count - 0.5 for count in shape[:2])
+        labels[np.hypot(x[:, None], y) > 0.5] = outside
     return labels
+
+
+def _outside_label(specimen: Specimen) -> int | None:
+    """The number after the last grain's, for the corners around a cylinder."""
+    return len(specimen.grains) + 1 if specimen.container == "cylinder" else None
 
 
 @kernel
 def _fill(x: Integers, y: Integers, low: Floats, high: Floats, label: int, labels: Array) -> None:
-    """What leaves by one face comes back by the opposite one."""
+    """Label each line from `low` to `high`. What leaves by one face comes back by the opposite."""
     nx, ny, nz = labels.shape
     for line in range(len(x)):
         for z in range(int(np.ceil(low[line])), int(np.ceil(high[line]))):
