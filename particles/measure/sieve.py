@@ -57,9 +57,10 @@ def sieve_size(vertices: Floats) -> float:
 def _in_own_frame(vertices: Floats) -> Floats:
     """The points on their principal axes, so that their pose is immaterial. The longest is z."""
     centred = vertices - vertices.mean(axis=0)
-    points = centred @ np.linalg.eigh(centred.T @ centred)[1]
+    points: Floats = centred @ np.linalg.eigh(centred.T @ centred)[1]
     skews = np.einsum("vi,vi,vi->i", points, points, points)
-    return points * np.where(skews < 0, -1.0, 1.0)
+    points[:, skews < 0] *= -1
+    return points
 
 
 @borrowing_kernel
