@@ -1,6 +1,7 @@
 """The flags that several commands share."""
 
 import argparse
+from collections.abc import Collection
 from typing import Any
 
 from particles.errors import number_or_text
@@ -91,8 +92,11 @@ _RECIPE_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
 
 
 def add_recipe_arguments(
-    parser: argparse.ArgumentParser, also: str = "a mesh that carries one"
+    parser: argparse.ArgumentParser,
+    also: str = "a mesh that carries one",
+    hidden: Collection[str] = (),
 ) -> None:
+    """The source and every flag of a recipe. The `hidden` ones are left out of the help."""
     parser.add_argument(
         "source",
         nargs="?",
@@ -101,13 +105,16 @@ def add_recipe_arguments(
         help=f"a preset (default: rock), a TOML recipe, or {also}; flags override it",
     )
     for title in _RECIPE_FLAGS:
-        add_flag_group(parser, title)
+        add_flag_group(parser, title, hidden)
 
 
-def add_flag_group(parser: argparse.ArgumentParser, title: str) -> None:
+def add_flag_group(
+    parser: argparse.ArgumentParser, title: str, hidden: Collection[str] = ()
+) -> None:
     group = parser.add_argument_group(title, _SCATTER if title == "shape" else None)
     for name, settings in _RECIPE_FLAGS[title].items():
-        group.add_argument("--" + name.replace("_", "-"), **settings)
+        unlisted: dict[str, Any] = {"help": argparse.SUPPRESS} if name in hidden else {}
+        group.add_argument("--" + name.replace("_", "-"), **settings | unlisted)
 
 
 def add_threads_argument(parser: argparse.ArgumentParser) -> None:

@@ -1,11 +1,37 @@
 """Pack grains into a periodic cell, a box or a cylinder, with none touching another."""
 
+from __future__ import annotations
+
 import argparse
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from particles.cli import inputs, options
 from particles.cli.report import grading_rows, print_json, print_table
-from particles.errors import ParticlesError, number_or_text
+from particles.errors import ParticlesError, counted, number_or_text, warn
+
+if TYPE_CHECKING:
+    from particles.specimen.order import Order
+    from particles.specimen.writing import Request
+
+_FOR_ONE_PARTICLE = {
+    "align": "grains are rotated at random; --bedding lays them down",
+    "flat_base": "it only cuts a face off each grain, which is then rotated at random",
+    "exaggerate": "it is for a planet's relief",
+    "t": "it only picks one moment for all grains",
+    "correlation_time": "a specimen has no frames",
+}
+"""Flags that still reach the recipe, and why they are of no use here."""
+_ORDER_FLAGS = (
+    *("count", "fraction", "void_ratio", "container", "cell", "proportions", "gap", "bedding"),
+    *("shapes", "spheres", "density"),
+)
+_SHARED_WITH_RECIPE = ("seed", "grid", "faces", "unit")
+_FIGURES = (
+    *("seed", "container", "cell", "unit", "fraction", "smallest_gap", "neighbours", "grading"),
+    *("grading_error", "void_ratio", "porosity", "fabric", "phases", "clump_fraction"),
+    "clump_overlap",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,104 +39,137 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "a table (.csv), a mesh, a picture (.png), voxels (.vti .npy .tif), LAMMPS (.data) or .yade"
     )
     options.add_outputs(parser, kinds)
-    parser.add_argument("--count", type=int, metavar="N", help="how many (of a library: all)")
-    parser.add_argument(
-        "--fraction",
-        type=float,
-        default=0.55,
-        metavar="F",
-        help="the solid fraction (default: 0.55)",
-    )
-    parser.add_argument(
-        "--container", default="periodic", help="periodic (default), box or cylinder"
-    )
-    parser.add_argument(
-        "--proportions",
-        type=float,
-        nargs=3,
-        default=(1, 1, 1),
-        metavar=("X", "Y", "Z"),
-        help="the container's (default: 1 1 1)",
-    )
-    parser.add_argument(
-        "--gap",
-        type=number_or_text,
-        default=0.0,
-        metavar="G",
-        help="the least distance between grains, such as 0.02 or 20um",
-    )
     options.add_grading_arguments(parser)
-    parser.add_argument(
-        "--voxels", type=int, metavar="N", help="along the longest side (default: 200)"
-    )
-    parser.add_argument("--spheres", type=int, metavar="N", help="in each clump (default: 10)")
-    options.add_density_argument(parser)
     options.add_color_argument(parser, "default: the dimension, or stone in a picture")
     options.add_threads_argument(parser)
     options.add_json_argument(parser)
-    options.add_recipe_arguments(parser, also="a library's folder")
+    _add_specimen_arguments(parser)
+    files = parser.add_argument_group("voxels and clumps")
+    files.add_argument(
+        "--voxels", type=int, metavar="N", help="along the longest side (default: 200)"
+    )
+    files.add_argument("--spheres", type=int, metavar="N", help="in each clump (default: 10)")
+    files.add_argument("--density", type=float, help="mass per volume, in the grains' unit")
+    sources = "a mix file, or a folder: a library or your own scans"
+    options.add_recipe_arguments(parser, also=sources, hidden=_FOR_ONE_PARTICLE)
+
+
+def _add_specimen_arguments(parser: argparse.ArgumentParser) -> None:
+    about = "Any two of the count, the cell and the fraction settle the third."
+    add = parser.add_argument_group("specimen", about).add_argument
+    add("--count", type=int, metavar="N", help="how many grains (of a folder: all)")
+    add(
+        "--cell",
+        type=number_or_text,
+        nargs="+",
+        metavar="L",
+        help="the container's sides: one for a cube, three, or a cylinder's diameter and height",
+    )
+    add("--fraction", type=float, metavar="F", help="the solid fraction (default: 0.55)")
+    add("--void-ratio", type=float, metavar="E", help="in its place: the voids over the solid")
+    add("--container", help="periodic (default), box or cylinder")
+    add(
+        "--proportions",
+        type=float,
+        nargs=3,
+        metavar=("X", "Y", "Z"),
+        help="the container's, if it has no cell (default: 1 1 1)",
+    )
+    add("--gap", type=number_or_text, metavar="G", help="the least between grains: 0.02, or 20um")
+    add("--bedding", type=float, metavar="B", help="from 0 (at random) to 1 (all lying flat)")
+    add("--shapes", type=int, metavar="N", help="reuse N shapes, at all sizes and rotations")
 
 
 def run(args: argparse.Namespace) -> None:
-    from particles.recipe import Recipe
-    from particles.specimen.clumps import DEFAULT_SPHERES
-    from particles.specimen.packing import is_library, pack
-    from particles.specimen.voxels import grid_of
-    from particles.specimen.writing import CLUMPS, GRIDS, checked_request, write
+    from particles.specimen.packing import packed
+    from particles.specimen.writing import checked_request, write
 
-    request = checked_request(args.output, args.voxels, args.density, args.color)
-    for source in filter(None, (args.source, args.grading)):
+    request = checked_request(args.output, args.voxels, None, args.color)
+    order = _order(args, request)
+    sheets = [phase.sheet_file for phase in order.phases if phase.sheet_file]
+    for source in (args.source, *sheets):
         inputs.protect(source, args.output)
-    fixed, many = inputs.many_particles(args)
-    library = is_library(args.source)
-    if library and (flags := sorted(set(fixed) - {"seed"})):
-        raise ParticlesError(f"a library's grains are already made, so {flags[0]} cannot change")
-    needed = DEFAULT_SPHERES if request.wants(CLUMPS) else None
-    passed = ("count", "fraction", "container", "proportions", "gap", "grid", "seed", "threads")
-    specimen = pack(
-        args.source if library else Recipe.load(args.source, **fixed),
-        spheres=needed if args.spheres is None else args.spheres,
-        **many,
-        **{name: getattr(args, name) for name in passed},
-    )
-    write(specimen, request, args.threads)
-    names = (
-        "seed",
-        "container",
-        "cell",
-        "unit",
-        "fraction",
-        "smallest_gap",
-        "neighbours",
-        "grading",
-        "grading_error",
-    )
-    summary: dict[str, Any] = {"files": args.output, "count": len(specimen.grains)}
-    summary |= {name: getattr(specimen, name) for name in names}
-    if request.wants(GRIDS):
-        shape, spacing = grid_of(specimen.cell, request.voxels)
-        summary |= {"shape": shape.tolist(), "spacing": spacing.tolist()}
+    _warn_of_idle_flags(args, request)
+    specimen = packed(order, args.threads, request.check)
+    summary: dict[str, Any] = {"files": args.output, "count": len(specimen.positions)}
+    summary |= {name: getattr(specimen, name) for name in _FIGURES}
+    summary |= {"coordination_number": specimen.neighbours, "clumps_only": order.clumps_only}
+    summary |= write(specimen, request, args.threads)
     if args.json:
         print_json(summary)
     else:
         print_table(_readable(summary) | grading_rows(summary))
 
 
+def _order(args: argparse.Namespace, request: Request) -> Order:
+    from particles.recipe import Recipe
+    from particles.specimen.clumps import DEFAULT_SPHERES
+    from particles.specimen.mix_file import is_mix, order_for
+    from particles.specimen.order import is_folder
+    from particles.specimen.writing import CLUMPS
+
+    fixed, given = inputs.many_particles(args)
+    given |= {name: getattr(args, name) for name in (*_ORDER_FLAGS, *_SHARED_WITH_RECIPE)}
+    of_model = sorted(fixed.keys() - _SHARED_WITH_RECIPE)
+    source = args.source
+    if is_folder(source):
+        if of_model:
+            raise ParticlesError(
+                f"a folder's grains are already made, so {of_model[0]} cannot change"
+            )
+    elif not is_mix(source):
+        source = Recipe.load(source, **fixed)
+    elif of_model:
+        raise ParticlesError(f"a mix takes no {of_model[0]}; set it in the recipe of a phase")
+    order = order_for(source, given)
+    if not request.wants(CLUMPS) or (order.spheres and args.spheres is None):
+        return order  # a mix file that has clumps says itself how they are packed
+    spheres = order.spheres or DEFAULT_SPHERES
+    return replace(order, spheres=spheres, clumps_only=not request.needs_meshes_apart)
+
+
+def _warn_of_idle_flags(args: argparse.Namespace, request: Request) -> None:
+    from particles.specimen.writing import SURFACES
+
+    idle = dict(_FOR_ONE_PARTICLE)
+    if not request.wants((".data", ".csv")):
+        idle["density"] = "only a .data file has masses"
+    if not request.wants(SURFACES):
+        idle["color"] = "only meshes and pictures have colours"
+    for name, reason in idle.items():
+        if getattr(args, name) is not None:
+            warn(f"--{name.replace('_', '-')} does nothing for this specimen: {reason}")
+
+
 def _readable(summary: dict[str, Any]) -> dict[str, str]:
     def lengths(*values: float) -> str:
         return " x ".join(f"{value:.5g}" for value in values) + f" {summary['unit'] or ''}".rstrip()
 
+    shapes = sum(phase["shapes"] for phase in summary["phases"])
+    reuse = f", of {counted(shapes, 'shape')}" if shapes < summary["count"] else ""
     rows = {
         "wrote": ", ".join(summary["files"]),
         "seed": str(summary["seed"]),
-        "grains": f"{summary['count']:,}",
-        "fraction": f"{summary['fraction']:.4f}",
+        "grains": f"{summary['count']:,}{reuse}",
         "cell": f"{lengths(*summary['cell'])} ({summary['container']})",
-        "smallest gap": lengths(summary["smallest_gap"]),
-        "neighbours": f"{summary['neighbours']:.1f} near each grain",
+        "fraction": f"{summary['fraction']:.4f}",
+        "porosity": f"{summary['porosity']:.4f}",
+        "void ratio": f"{summary['void_ratio']:.4f}",
+        "coordination number": f"{summary['neighbours']:.1f}, counting grains that nearly touch",
+        "fabric": " ".join(f"{term:.3f}" for term in summary["fabric"]),
     }
+    if summary["smallest_gap"] is not None:
+        rows["smallest gap"] = lengths(summary["smallest_gap"])
+    for number, phase in enumerate(summary["phases"] if len(summary["phases"]) > 1 else (), 1):
+        amount = counted(phase["count"], "void" if phase["void"] else "grain")
+        rows[f"phase {number}"] = f"{phase['name']}: {amount}, fraction {phase['fraction']:.4f}"
+    if summary["clump_fraction"] is not None:
+        alone = "; only they were kept apart, not the meshes" if summary["clumps_only"] else ""
+        rows["clumps"] = f"fraction {summary['clump_fraction']:.4f}{alone}"
+        fit = "{:.2f} on average, and at least {:.2f} (intersection over union with the grain)"
+        rows["clump overlap"] = fit.format(*summary["clump_overlap"])
     if "shape" in summary:
-        rows["voxels"] = (
-            f"{' x '.join(map(str, summary['shape']))}, of {lengths(*summary['spacing'])}"
-        )
+        grid = " x ".join(map(str, summary["shape"]))
+        outside = f"; {summary['outside']} is outside" if summary["outside"] else ""
+        rows["voxels"] = f"{grid}, of {lengths(*summary['spacing'])}{outside}"
     return rows

@@ -28,8 +28,8 @@ _ENDLESS_KEY = re.compile(
 )
 
 
-def options_in(text: str) -> dict[str, Any]:
-    """Every option that the text sets, in one flat table."""
+def top_table(text: str) -> dict[str, Any]:
+    """The whole document, without its format, which this version can read."""
     top = _parse(text)
     version = integer(
         "format", next((top.pop(k) for k in list(top) if k.lower() == "format"), 1), 1, 2**63
@@ -39,6 +39,14 @@ def options_in(text: str) -> dict[str, Any]:
             f"the recipe has format {shown(version)}, but this version of particles reads format "
             f"{RECIPE_FORMAT}; upgrade particles"
         )
+    return {key.lower() if key.lower() == "specimen" else key: value for key, value in top.items()}
+
+
+def options_in(text: str) -> dict[str, Any]:
+    """Every option of the recipe that the text sets, in one flat table."""
+    top = top_table(text)
+    if top.pop("specimen", None) is not None and not top:
+        raise ParticlesError("it is a specimen's mix, not a recipe; give it to 'particles pack'")
     if "library" in top:
         raise ParticlesError(
             "it holds a library's settings, not a recipe; give one of its particles as the source, "

@@ -120,6 +120,11 @@ class Recipe(MeshOptions, _Draw):
         write_bytes(path, self.to_toml().encode())
 
 
+def recipe_in(text: str, folder: Path) -> Recipe:
+    """The recipe that some TOML holds. The files that it names are looked for in `folder` first."""
+    return _built(document.options_in(text), folder)
+
+
 def _built(options: Mapping[str, Any], folder: Path) -> Recipe:
     """From one flat table. The files that it names are looked for in `folder` first."""
     model = {k: resolve(k, options[k], folder) for k in document.MODEL_KEYS if k in options}

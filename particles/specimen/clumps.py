@@ -1,59 +1,67 @@
-"""A specimen's grains as clumps of spheres, none of which touches another clump."""
+"""A specimen's grains as clumps of spheres."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from particles.dem.clump import fit_clump
-from particles.mesh import Mesh
-from particles.mesh.mass import mass_properties
 from particles.mesh.solid import Solid
 from particles.runtime.arrays import Floats, Integers
 from particles.runtime.threads import run, watching
-from particles.specimen.container import CYLINDER, PERIODIC, Container
+from particles.specimen.container import Container
+from particles.specimen.sources import Shape
 
 DEFAULT_SPHERES = 10
+_ROUNDING = 1e-6  # of the mean radius: kept between clumps, so that a file's digits cannot close it
+_SMALLEST = 1e-3  # of its radius: what is left of a sphere whose centre lies outside a wall
 
 
-def fitted(meshes: Sequence[Mesh], spheres: int, threads: int | None) -> Floats:
-    """Rows of (x, y, z, r) for each grain, in its own frame."""
-    found = np.empty((len(meshes), spheres, 4))
+class Clumps(NamedTuple):
+    """One for each shape, in the shape's own frame and size."""
+
+    spheres: Floats
+    """Rows of (x, y, z, r)."""
+    overlaps: Floats
+    """The intersection over the union of each clump and its shape."""
+    volumes: Floats
+
+
+def fitted(shapes: Sequence[Shape], spheres: int, threads: int | None) -> Clumps:
+    count = len(shapes)
+    clumps = Clumps(np.empty((count, spheres, 4)), np.empty(count), np.empty(count))
 
     def fit(index: int) -> None:
-        vertices, faces = np.array(meshes[index].vertices), np.array(meshes[index].faces)
+        mesh = shapes[index].mesh
+        mass = shapes[index].mass
+        body = Solid(np.array(mesh.vertices), np.array(mesh.faces), {}, mass, np.zeros(1, int))
         with watching(None):
-            body = Solid(vertices, faces, {}, mass_properties(vertices, faces), np.zeros(1, int))
             clump = fit_clump(body, spheres, None)
-        found[index] = np.column_stack([clump.centres, clump.radii])
+        clumps.spheres[index] = np.column_stack([clump.centres, clump.radii])
+        clumps.overlaps[index] = clump.overlap
+        clumps.volumes[index] = mass.volume * (1 + clump.volume_error)
 
-    run(fit, range(len(meshes)), threads, "Fitting clumps")
-    return found
-
-
-def protrusion(vertices: Floats, spheres: Floats) -> Floats:
-    """How far the spheres stick out past each vertex."""
-    depths = spheres[:, 3] - np.linalg.norm(vertices[:, None] - spheres[:, :3], axis=2)
-    return np.asarray(np.maximum(depths.max(axis=1), 0))
+    run(fit, range(count), threads, "Fitting clumps")
+    return clumps
 
 
 def trimmed(spheres: Floats, owners: Integers, container: Container, gap: float) -> Floats:
-    """The radii, with the little taken off that keeps clumps `gap` apart and inside the walls."""
-    centres, radii = container.wrapped(spheres[:, :3]), spheres[:, 3]
-    room = gap + 1e-6 * radii.mean()
+    """The radii, with as much taken off as keeps clumps `gap` apart and inside the walls.
+
+    It is for grains that were packed with no room for clumps.
+    """
+    centres = container.wrapped(spheres[:, :3])
+    radii = spheres[:, 3]
+    room = gap + _ROUNDING * radii.mean()
     pairs = container.pairs(centres, radii + room / 2)
-    i, j = pairs.first, pairs.second
-    apart = centres[j] + pairs.shift - centres[i]
-    same = (owners[i] == owners[j]) & np.isclose(
-        apart, spheres[j, :3] - spheres[i, :3], atol=room
-    ).all(axis=1)
-    shares = (np.linalg.norm(apart, axis=1) - room) / (radii[i] + radii[j])
+    first, second, _ = pairs
+    offsets = pairs.offsets(centres)
+    # Two spheres of one clump may also meet across a periodic face, and must then be parted.
+    is_direct = np.isclose(offsets, spheres[second, :3] - spheres[first, :3], atol=room).all(axis=1)
+    must_part = (owners[first] != owners[second]) | ~is_direct
+    shares = (np.linalg.norm(offsets, axis=1) - room) / (radii[first] + radii[second])
     factors = np.ones(len(radii))
-    for ends in (i, j):
-        np.minimum.at(factors, ends[~same], shares[~same])
-    if container.kind == PERIODIC:
-        return np.asarray(radii * factors)
-    offsets = np.abs(centres - container.cell / 2)
-    if container.kind == CYLINDER:
-        offsets[:, 0] = np.hypot(offsets[:, 0], offsets[:, 1])
-    to_wall = (container.cell / 2 - offsets).min(axis=1) - room / 2
-    return np.asarray(np.minimum(radii * factors, to_wall).clip(1e-3 * radii))
+    for ends in (first, second):
+        np.minimum.at(factors, ends[must_part], shares[must_part])
+    to_wall = container.wall_distances(centres) - room / 2
+    return np.asarray(np.minimum(radii * factors, to_wall).clip(_SMALLEST * radii))

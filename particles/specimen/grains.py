@@ -1,128 +1,217 @@
-"""The grains to pack: made from a recipe, or loaded from a library."""
+"""The grains of a specimen, chosen to meet its order, before they have places."""
 
-import csv
-from contextlib import closing
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
-from typing import Any
+from functools import cached_property
+from typing import Any, overload
 
 import numpy as np
 
-from particles.batch.folder import MANIFEST, stored_settings
-from particles.batch.grading import Grading, Sieving
-from particles.batch.job import Job
-from particles.errors import ParticlesError, about, collected_warnings, warn
-from particles.files.text import read_text, reading
-from particles.formats import load
-from particles.measure.shape import extents
+from particles.batch.grading import TOLERANCE, Sieving
+from particles.errors import ParticlesError, warn
 from particles.mesh import Mesh
-from particles.mesh.centre import seeing_centre
+from particles.mesh.finish import longest_extent
 from particles.mesh.lengths import MILLIMETRES
-from particles.mesh.mass import mass_properties
-from particles.mesh.tidy import tidy
-from particles.runtime.arrays import Floats
-from particles.runtime.processes import spread
-from particles.runtime.threads import report, watching
+from particles.recipe import Recipe
+from particles.runtime.arrays import Array, Floats, Integers
+from particles.specimen.order import MAX_GRAINS, MAX_SHAPES, Order
+from particles.specimen.sources import MAX_VERTICES, Shape
+from particles.specimen.supply import Lot, Supply
+from particles.sphere.draws import stream
 
-MAX_VERTICES = 30_000_000
+FRACTION_TOLERANCE = 0.002
+_EXTRA = 1.1  # grains made beyond a phase's expected number, so that one more try is seldom needed
 
 
 @dataclass(frozen=True, eq=False)
-class Grains:
-    meshes: list[Mesh]
-    rows: list[dict[str, Any]]
-    """What it takes to make each again."""
-    centres: Floats
-    """A point of each about which it is star-shaped."""
-    recipe: str | None
-    grading: Grading | None
+class Grains(Sequence[Mesh]):
+    """Each grain is a shape times a scale. Its mesh is made when it is asked for."""
+
+    shapes: tuple[Shape, ...]
+    shape_numbers: Integers
+    scales: Floats
+    phase_numbers: Integers
+    """From 1."""
+    is_solid: Array
+    unit: str | None
+    grading_errors: tuple[float | None, ...]
+    """For each phase, in percentage points."""
+
+    def __len__(self) -> int:
+        return len(self.scales)
+
+    @overload
+    def __getitem__(self, index: int) -> Mesh: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Mesh, ...]: ...
+    def __getitem__(self, index: int | slice) -> Mesh | tuple[Mesh, ...]:
+        if isinstance(index, slice):
+            return tuple(self[each] for each in range(len(self))[index])
+        mesh = self.shapes[int(self.shape_numbers[index])].mesh
+        if self.scales[index] == 1 and mesh.unit == self.unit:
+            return mesh
+        return replace(
+            mesh, vertices=mesh.vertices * self.scales[index], unit=self.unit, recipe=None
+        )
+
+    def with_recipes(self) -> tuple[Mesh, ...]:
+        """Every grain's mesh, with the recipe that makes it at its size, if it has one."""
+        meshes = list(self)
+        for index, mesh in enumerate(meshes):
+            shape = self.shapes[self.shape_numbers[index]]
+            if mesh.recipe is None and self.unit and "file" not in shape.origin:
+                own = Recipe.load(shape.mesh)
+                size = longest_extent(mesh) * MILLIMETRES[self.unit]
+                text = replace(own, size=size, unit=self.unit).to_toml()
+                meshes[index] = replace(mesh, recipe=text)
+        return tuple(meshes)
+
+    def of_shapes(self, values: Any) -> Array:
+        """For each grain, its shape's entry in a list of values."""
+        return np.asarray(np.array(values)[self.shape_numbers])
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return self.of_shapes([shape.mass.volume for shape in self.shapes]) * self.scales**3
 
     @property
-    def grading_error(self) -> float | None:
-        """In percentage points. A large one brings a warning."""
-        if self.grading is None:
-            return None
-        sieving = Sieving(self.grading, MILLIMETRES[self.meshes[0].unit or "mm"])
-        for mesh, row in zip(self.meshes, self.rows, strict=True):
-            sieving.add(row["size"], mesh.volume)
-        sieving.warn_if_off(len(self.meshes))
-        return sieving.error
+    def sizes(self) -> Floats:
+        return self.of_shapes([shape.size for shape in self.shapes]) * self.scales
+
+    @property
+    def short_axes(self) -> Floats:
+        """In each grain's own frame: the axis of its greatest moment of inertia."""
+        return self.of_shapes([shape.mass.principal[1][2] for shape in self.shapes])
+
+    def check_triangles(self) -> None:
+        """Refuse to join more meshes than a file should hold."""
+        vertices = int(self.of_shapes([len(shape.mesh.vertices) for shape in self.shapes]).sum())
+        if vertices > MAX_VERTICES:
+            raise ParticlesError(
+                f"as one mesh, these {len(self):,} grains have {vertices:,} vertices, and the "
+                f"limit is {MAX_VERTICES:,}; write a table, voxels or clumps, or use a "
+                "coarser --grid"
+            )
 
 
-def check_vertices(count: int, each: int) -> None:
-    if count * each > MAX_VERTICES:
+def chosen(order: Order, processes: int) -> Grains:
+    """The grains that meet the order's count, or that fill its cell."""
+    # The first phase has the specimen's own seed, and so the grains of a library with that seed.
+    seeds = [int(stream(order.seed, f"phase/{k}")) >> 16 for k in range(len(order.phases))]
+    seeds[0] = order.seed
+    supplies = [Supply(p, seed, processes) for p, seed in zip(order.phases, seeds, strict=True)]
+    unit = _unit(order, supplies)
+    for supply in supplies:
+        supply.unit = unit
+    if isinstance(order.gap, str) and unit is None:
+        raise ParticlesError("a gap with a unit needs grains with a size; give --size")
+    container = order.fixed_container(unit)
+    if order.count is None and container:
+        tolerance = FRACTION_TOLERANCE * container.volume / len(supplies)
+        lots = [s.filling(s.phase.fraction * container.volume, tolerance) for s in supplies]
+    elif len(supplies) == 1:
+        lots = [supplies[0].first(_count_of(order, supplies[0]))]
+    elif order.count is None:
+        raise ParticlesError("give a mix a cell, such as --cell 100mm, or a --count of grains")
+    else:
+        lots = _in_proportion(supplies, order.count)
+    return _joined(supplies, lots, is_counted=order.count is not None or not container)
+
+
+def _unit(order: Order, supplies: list[Supply]) -> str | None:
+    """The specimen's unit. Files that state none are in it only if the order names it."""
+    bare = [supply for supply in supplies if not supply.has_unit]
+    scans_only = all(not isinstance(supply.phase.source, Recipe) for supply in bare)
+    if order.unit and scans_only:
+        return order.unit
+    if len(bare) == len(supplies):
+        return None
+    if bare:
+        hint = ', or the specimen a unit that its files are in, as unit = "mm"' * scans_only
         raise ParticlesError(
-            f"{count:,} grains of {each:,} vertices are over the limit of {MAX_VERTICES:,} in all; "
-            "use a coarser --grid, or --faces"
+            f"the grains of {bare[0].phase.name!r} have no unit, though others do; give that "
+            f"phase a size or a grading{hint}"
+        )
+    first = supplies[0]
+    return "mm" if isinstance(first.phase.source, Recipe) else first.shapes[0].mesh.unit or "mm"
+
+
+def _count_of(order: Order, supply: Supply) -> int:
+    """The count for a single phase. A folder gives all of its grains by default."""
+    source = supply.phase.source
+    if isinstance(source, Recipe):
+        if order.count is None:
+            raise ParticlesError("give a count of grains, such as --count 1000, or a --cell")
+        return order.count
+    held = supply.source.length
+    if order.count and order.count > held and not supply.phase.shapes:
+        raise ParticlesError(
+            f"{source} holds only {held:,} particles, not {order.count:,}; reuse them with "
+            f"--shapes {held}"
+        )
+    return order.count or held
+
+
+def _in_proportion(supplies: list[Supply], count: int) -> list[Lot]:
+    """`count` grains in all, each taken from the phase that is furthest behind its fraction."""
+    rates = np.array([supply.phase.fraction / supply.mean_volume() for supply in supplies])
+    offered = np.minimum(_EXTRA * count * rates / rates.sum() + 2, count).astype(int)
+    while True:
+        progress = []
+        for supply, number in zip(supplies, offered, strict=True):
+            volumes = supply.volumes(supply.first(number))
+            filled = (np.cumsum(volumes) - volumes / 2) / supply.phase.fraction
+            filled[0] = 0  # every phase gets a grain
+            progress.append(filled)
+        owners = np.repeat(np.arange(len(supplies)), offered)
+        firsts = np.argsort(np.concatenate(progress), kind="stable")[:count]
+        taken = np.bincount(owners[firsts], minlength=len(supplies))
+        has_run_out = (taken == offered) & (offered < count)
+        if not has_run_out.any():
+            return [supply.first(number) for supply, number in zip(supplies, taken, strict=True)]
+        offered = np.where(has_run_out, np.minimum(_EXTRA * offered + 2, count), offered).astype(
+            int
         )
 
 
-def made(job: Job, count: int, processes: int) -> Grains:
-    check_vertices(count, min(len(job.recipe.grid), job.recipe.faces or MAX_VERTICES))
-    meshes, rows, messages = list[Mesh](), [], dict[str, None]()
-    with closing(spread(partial(_some, job), iter(range(count)), count, processes)) as grains:
-        for mesh, row, warnings in grains:
-            # Those from other processes each bring a copy of their grid's faces.
-            alike = meshes and np.array_equal(mesh.faces, meshes[-1].faces)
-            meshes.append(replace(mesh, faces=meshes[-1].faces) if alike else mesh)
-            rows.append(row)
-            messages |= dict.fromkeys(warnings)
-            report("Making grains", len(meshes), count)
-    for message in list(messages)[:3]:
-        warn(message)
-    unsized = {"size": None, "unit": "mm"} if job.size else {}
-    shared = replace(job.recipe, seed=None, **unsized).to_toml()  # type: ignore[arg-type]
-    moved = job.recipe.align or job.recipe.flat_base
-    centres = [_centre(mesh, "a grain") if moved else np.zeros(3) for mesh in meshes]
+def _joined(supplies: list[Supply], lots: list[Lot], *, is_counted: bool) -> Grains:
+    counts = [len(lot.scales) for lot in lots]
+    if sum(counts) > MAX_GRAINS:
+        raise ParticlesError(
+            f"the phases need {sum(counts):,} grains, and the limit is {MAX_GRAINS:,}; use a "
+            "smaller cell, or cut off the fines with --finest"
+        )
+    shapes: list[Shape] = []
+    shape_numbers = []
+    errors = []
+    for supply, lot in zip(supplies, lots, strict=True):
+        used, numbers = np.unique(lot.shape_numbers, return_inverse=True)
+        shape_numbers.append(len(shapes) + numbers)
+        shapes += [supply.shapes[number] for number in used]
+        errors.append(_grading_error(supply, lot, is_counted=is_counted))
     return Grains(
-        meshes, rows, np.array(centres), shared, job.size if isinstance(job.size, Grading) else None
+        shapes=tuple(shapes),
+        shape_numbers=np.concatenate(shape_numbers),
+        scales=np.concatenate([lot.scales for lot in lots]),
+        phase_numbers=np.repeat(np.arange(1, len(lots) + 1), counts),
+        is_solid=np.repeat([not supply.phase.void for supply in supplies], counts),
+        unit=supplies[0].unit,
+        grading_errors=tuple(errors),
     )
 
 
-def _some(job: Job, indices: list[int]) -> list[tuple[Mesh, dict[str, Any], list[str]]]:
-    grains = []
-    for index in indices:
-        with collected_warnings() as warnings, watching(None):
-            mesh, recipe, scale = job.grain(index)
-        ranged = {name: getattr(recipe.model, name) for name in job.ranges}
-        row = {"seed": recipe.seed, "size": _size(mesh), "scale": scale, **ranged}
-        grains.append((mesh, row, warnings))
-    return grains
-
-
-def loaded(folder: Path, count: int | None) -> Grains:
-    with reading(folder / MANIFEST):
-        listed = list(csv.DictReader(read_text(folder / MANIFEST, 10**9).splitlines()))
-        if not listed or not all(row.get("file") for row in listed):
-            raise ParticlesError("it does not list a file for each particle")
-    if (count := count or len(listed)) > len(listed):
-        raise ParticlesError(f"{folder} holds only {len(listed):,} particles, not {count:,}")
-    meshes, rows = [], []
-    for row in listed[:count]:
-        mesh = load(folder / str(row["file"]))
-        check_vertices(count, len(mesh.vertices))
-        meshes.append(replace(mesh, unit=mesh.unit or row.get("unit") or None))
-        rows.append({"seed": row.get("seed"), "size": _size(mesh), "file": row["file"]})
-        report("Loading grains", len(meshes), count)
-    curve = (stored_settings(folder) or {}).get("library", {}).get("size", {})
-    centres = [
-        _centre(mesh, folder / str(row["file"])) for mesh, row in zip(meshes, rows, strict=True)
-    ]
-    return Grains(
-        meshes, rows, np.array(centres), None, Grading(**curve) if "passing" in curve else None
-    )
-
-
-def _centre(mesh: Mesh, name: object) -> Floats:
-    """A point about which the grain is star-shaped."""
-    with about(name):
-        body = tidy(mesh)
-        centre = seeing_centre(body) if np.array_equal(body.faces, mesh.faces) else None
-        if centre is None:
-            raise ParticlesError("packing needs one closed, star-shaped surface, wound outwards")
-    return centre
-
-
-def _size(mesh: Mesh) -> float:
-    return float(extents(mesh.vertices, mass_properties(mesh.vertices, mesh.faces))[1])
+def _grading_error(supply: Supply, lot: Lot, *, is_counted: bool) -> float | None:
+    """How far a phase misses its sieve curve. A large miss brings a warning."""
+    if supply.source.curve is None:
+        return None
+    sizes = np.array([shape.size for shape in supply.shapes])[lot.shape_numbers] * lot.scales
+    sieving = Sieving(supply.source.curve, MILLIMETRES[supply.unit or "mm"])
+    sieving.add(sizes, supply.volumes(lot))
+    if is_counted:
+        sieving.warn_if_off(len(sizes), MAX_GRAINS if supply.phase.shapes else MAX_SHAPES)
+    elif sieving.error > TOLERANCE:
+        warn(
+            f"the cell holds too few grains of {supply.phase.name!r} for its curve: they miss it "
+            f"by up to {sieving.error:.1f} points by mass; use a larger one"
+        )
+    return sieving.error

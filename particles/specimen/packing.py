@@ -1,50 +1,48 @@
 """The call that packs grains."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
-from scipy.spatial.transform import Rotation
-
-from particles.batch.plan import Length, planned
-from particles.dem.clump import checked_goal
-from particles.errors import ParticlesError, choice, integer, number, warn
-from particles.field.mean import checked_axes
+from particles.batch.plan import Length
+from particles.errors import ParticlesError, collected_warnings, warn
 from particles.files.atomic import PathLike
-from particles.mesh.lengths import MILLIMETRES, millimetres
 from particles.recipe import Recipe
-from particles.recipe.sources import is_preset
-from particles.runtime.arrays import Floats, frozen
 from particles.runtime.threads import thread_count
-from particles.specimen import clumps, grains
-from particles.specimen.container import CONTAINERS, CYLINDER, Container
-from particles.specimen.settling import MARGIN, Settling
-from particles.specimen.shapes import VERTEX, shapes_of
-from particles.specimen.specimen import Making, Specimen
-from particles.sphere.draws import checked_seed
-from particles.sphere.grids import Grid, icosphere
+from particles.specimen.clumps import Clumps, fitted
+from particles.specimen.grains import Grains, chosen
+from particles.specimen.mix_file import order_for
+from particles.specimen.order import MAX_FRACTION, Order
+from particles.specimen.placing import Placing, check_room, placed
+from particles.specimen.specimen import Specimen, specimen_of
+from particles.sphere.grids import Grid
 
-MAX_COUNT, MAX_FRACTION = 100_000, 0.9
-NEAR = 0.05  # of the mean equivalent diameter
+_BACKING_OFF = 0.985  # of a fraction that jammed: other grains jam within about 1% of it
+_MOST_REFILLS = 3
 
 
 def pack(
     source: Recipe | PathLike,
     *,
     count: int | None = None,
-    fraction: float = 0.55,
-    container: str = "periodic",
-    proportions: tuple[float, float, float] = (1, 1, 1),
-    gap: Length = 0.0,
+    fraction: float | None = None,
+    void_ratio: float | None = None,
+    container: str | None = None,
+    cell: Length | Sequence[Length] | None = None,
+    proportions: tuple[float, float, float] | None = None,
+    gap: Length | None = None,
+    bedding: float | None = None,
     ranges: Mapping[str, Any] | None = None,
     size: Length | tuple[Length, Length] | None = None,
     grading: PathLike | None = None,
     grading_column: str | int | None = None,
+    finest: Length | None = None,
+    shapes: int | None = None,
     grid: Grid | str | None = None,
+    faces: int | None = None,
+    unit: str | None = None,
+    density: float | None = None,
     spheres: int | None = None,
+    clumps_only: bool | None = None,
     seed: int | None = None,
     threads: int | None = None,
 ) -> Specimen:
@@ -55,116 +53,108 @@ def pack(
     Parameters
     ----------
     source
-        A recipe, a preset's name or a recipe's file; or a library's folder.
-    count
-        How many. From a library, by default all.
+        A recipe, a preset's name or a recipe's file; a library's folder, or one of scans; or a mix
+        file, whose table [specimen] the other arguments override.
+    count, cell, fraction, void_ratio
+        Any two of the count, the container's sides and the state settle the third. The state is a
+        solid fraction, by default 0.55, or a void ratio. A folder gives all its grains by default.
     container, proportions
-        "periodic", "box" or "cylinder", with these ratios along x, y and z. Its size follows from
-        the grains.
+        "periodic" (the default), "box" or "cylinder"; and with no cell, its ratios along x, y, z.
     gap
-        The least distance between two grains: in their units, or a length such as "20um".
-    ranges, size, grading, grading_column
-        As in `make_library`, whose grains these are for the same seed.
-    grid
-        That of each grain. By default the recipe's, or icosphere:3 if that is finer than level 4.
+        The least distance between two grains. Like a cell's side, it is a number in the grains'
+        unit, or a length such as "20um".
+    bedding
+        From 0, for no preferred direction, to 1, for every short axis upright.
+    ranges, size, grading, grading_column, finest
+        As in `make_library`, whose grains these are for the same seed and count.
+    shapes
+        Make only this many shapes, and reuse them at all sizes.
+    grid, faces
+        Those of each shape. By default the recipe's grid, or icosphere:3 if that is finer than
+        level 4.
+    unit
+        "mm" or "m", for grains with a size. Files that state no unit are taken to be in it.
+    density
+        The mass per volume, in that unit.
     spheres
-        Fit a clump of this many to each grain, and make room for it too.
+        Fit a clump of this many to each grain, and keep the clumps apart too.
+    clumps_only
+        Keep only the clumps apart. That packs more densely, but the meshes may overlap.
     seed
         It names the grains and their places. By default the recipe's, or a new one.
+    threads
+        By default one a core. It never changes the result.
     """
-    kind = CONTAINERS.index(choice("container", container, CONTAINERS))
-    shape = Container(kind, np.array(checked_axes(proportions, "proportions")))
-    if kind == CYLINDER and shape.cell[0] != shape.cell[1]:
-        raise ParticlesError(
-            "a cylinder stands along z, so its first two proportions must be equal"
-        )
-    wanted, threads = number("fraction", fraction, 0.001, MAX_FRACTION), thread_count(threads)
-    count = None if count is None else integer("count", count, 1, MAX_COUNT)
-    spheres = None if spheres is None else checked_goal(spheres, None)[0]
-    length = millimetres(gap) if isinstance(gap, str) else number("gap", gap, 0)
-    sheet = None
-    if is_library(source):
-        if any(option is not None for option in (size, grading, grading_column, grid)) or ranges:
-            raise ParticlesError("a library's grains are already made: give no size, range or grid")
-        seed, chosen = checked_seed(seed), grains.loaded(Path(os.fspath(source)), count)  # type: ignore[arg-type]
-    elif count is None:
-        raise ParticlesError("give a count of grains, such as --count 1000")
-    else:
-        job, sheet = planned(_recipe(source, grid, seed), ranges, size, grading, grading_column)
-        if isinstance(gap, str) and not (job.size or job.recipe.size):
-            raise ParticlesError("a gap with a unit needs grains with a size; give --size")
-        seed, chosen = checked_seed(job.recipe.seed), grains.made(job, count, threads)
-    length /= MILLIMETRES[chosen.meshes[0].unit or "mm"] if isinstance(gap, str) else 1
-    balls = None if spheres is None else clumps.fitted(chosen.meshes, spheres, threads)
-    return replace(_packed(chosen, shape, wanted, length, balls, seed, threads), grading=sheet)
+    options = dict(locals())
+    del options["source"], options["threads"]
+    return packed(order_for(source, options), threads)
 
 
-def is_library(source: object) -> bool:
-    return isinstance(source, str | os.PathLike) and not is_preset(source) and Path(source).is_dir()
-
-
-def _recipe(source: Recipe | PathLike, grid: Grid | str | None, seed: int | None) -> Recipe:
-    recipe = source if isinstance(source, Recipe) else Recipe.load(source)
-    if grid is None and recipe.faces is None and len(recipe.grid) > len(icosphere(4)):
-        grid = icosphere(3)
-    return replace(recipe, grid=grid or recipe.grid, seed=recipe.seed if seed is None else seed)  # type: ignore[arg-type]
-
-
-def _packed(
-    chosen: grains.Grains,
-    shape: Container,
-    wanted: float,
-    gap: float,
-    balls: Floats | None,
-    seed: int,
-    threads: int,
+def packed(
+    order: Order, threads: int | None, check: Callable[[Grains], None] | None = None
 ) -> Specimen:
-    volumes = np.array([mesh.volume for mesh in chosen.meshes])
-    radii = np.cbrt(volumes * 3 / (4 * np.pi))
-    unit, target = float(radii.mean()), shape.with_volume(volumes.sum() / wanted)
-    _check_room(chosen, target, gap)
-    # Files hold float32, whose rounding must not close the gap.
-    least = (gap + 5e-7 * target.cell.max()) / unit + 1e-5
-    local, padding = [], []
-    for index, (mesh, centre) in enumerate(zip(chosen.meshes, chosen.centres, strict=True)):
-        local.append(((mesh.vertices - centre) / unit, mesh.faces))
-        beyond = np.zeros(1) if balls is None else clumps.protrusion(mesh.vertices, balls[index])
-        padding.append(least / 2 + (MARGIN * radii[index] + beyond) / unit)
-    shapes = shapes_of(local, padding, threads)
-    del local
-    squares = np.einsum("vi,vi->v", shapes.padded, shapes.padded)
-    reaches = np.sqrt(np.maximum.reduceat(squares, shapes.layout[:, VERTEX]))
-    settling = Settling(
-        shapes, np.column_stack([radii / unit, reaches]), target.scaled(1 / unit), seed, threads
+    """The specimen for an order. `check` may refuse its grains before they are placed."""
+    threads = thread_count(threads)
+    grains = chosen(order, threads)
+    if check:
+        check(grains)
+    wanted = _solid_fraction(order, grains)
+    attempt = _attempt(order, grains, threads)
+    if attempt.reached == 1:
+        return attempt.specimen(order)
+    verb = "jam before" if attempt.placing.jammed else "could not be untangled at"
+    cause = f"these grains {verb} {wanted:.3g}"
+    if order.cell and order.count:
+        fitting = int(_BACKING_OFF * attempt.reached * order.count)
+        raise ParticlesError(f"{cause}, so they do not fit in the cell; try --count {fitting}")
+    if order.cell:
+        attempt = _refilled(order, attempt.reached, threads, cause)
+    specimen = attempt.specimen(order)
+    warn(
+        f"{cause}; the densest clean packing has {specimen.fraction:.3f}, which is a void ratio of "
+        f"{specimen.void_ratio:.3f}"
     )
-    near = gap / unit + 2 * NEAR
-    distances = settling.settle(least, near)
-
-    space = settling.container.scaled(unit)
-    if (fraction := volumes.sum() / space.volume) < wanted * (1 - 1e-9):
-        warn(f"these grains jam before {wanted:g}; the densest clean packing has {fraction:.3f}")
-    return Specimen(
-        grains=tuple(chosen.meshes),
-        positions=frozen(
-            unit * settling.positions - np.einsum("gij,gj->gi", settling.turns, chosen.centres)
-        ),
-        quaternions=frozen(Rotation.from_matrix(settling.turns).as_quat(scalar_first=True)),
-        container=CONTAINERS[space.kind],
-        cell=tuple(space.cell.tolist()),
-        fraction=float(fraction),
-        smallest_gap=unit * float(distances.min(initial=near)),
-        neighbours=2 * int((distances < near).sum()) / len(volumes),
-        grading_error=chosen.grading_error,
-        seed=seed,
-        _making=Making(chosen, space, gap, balls),
-    )
+    return specimen
 
 
-def _check_room(chosen: grains.Grains, container: Container, gap: float) -> None:
-    longest = max(np.ptp(mesh.vertices.T.copy(), axis=1).max() for mesh in chosen.meshes) + gap
-    if longest > container.cell.min():
+class _Attempt(NamedTuple):
+    grains: Grains
+    clumps: Clumps | None
+    placing: Placing
+    reached: float
+    """The share of the fraction that was asked for."""
+
+    def specimen(self, order: Order) -> Specimen:
+        return specimen_of(order, self.grains, self.clumps, self.placing)
+
+
+def _attempt(order: Order, grains: Grains, threads: int) -> _Attempt:
+    target = order.container_for(grains.volumes.sum(), grains.unit)
+    check_room(grains, order, target)
+    clumps = fitted(grains.shapes, order.spheres, threads) if order.spheres else None
+    placing = placed(grains, clumps, order, target, threads)
+    return _Attempt(grains, clumps, placing, target.volume / placing.container.volume)
+
+
+def _refilled(order: Order, reached: float, threads: int, cause: str) -> _Attempt:
+    """A given cell stays as it is, so it is filled again with as many grains as may fit."""
+    for refill in range(1, _MOST_REFILLS + 1):
+        order = order.loosened(reached * _BACKING_OFF**refill)
+        with collected_warnings():  # they have been given once
+            attempt = _attempt(order, chosen(order, threads), threads)
+        reached = attempt.reached
+        if reached == 1:
+            return attempt
+    raise ParticlesError(f"{cause}; try a fraction well under {order.filled:.2f}")
+
+
+def _solid_fraction(order: Order, grains: Grains) -> float:
+    """That which the order asks for. One that no packing could have is refused."""
+    volume = order.container_for(grains.volumes.sum(), grains.unit).volume
+    filled = grains.volumes.sum() / volume
+    if order.cell and order.count and filled > MAX_FRACTION:
         raise ParticlesError(
-            f"the largest grain is {longest:.3g} long, but the container is only "
-            f"{container.cell.min():.3g} across; use more grains, a lower fraction, a narrower "
-            "grading or evener proportions"
+            f"{order.count:,} of these grains have {filled:.3g} times the cell's volume; give "
+            "--fraction in place of --count, or a larger cell"
         )
+    return float(grains.volumes[grains.is_solid].sum() / volume)

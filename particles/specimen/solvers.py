@@ -1,90 +1,158 @@
-"""A specimen of clumps, in the form that each solver reads."""
+"""A specimen of clumps, in the form that each solver reads. Voids are left out."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.optimize
 
 from particles.dem.clump_files import YADE_CALL
+from particles.errors import warn
 from particles.files.digits import format_rows
-from particles.mesh.mass import MassProperties, mass_properties
+from particles.mesh.mass import MassProperties
 from particles.runtime.arrays import Floats, Integers
 from particles.specimen import clumps
 from particles.specimen.container import PERIODIC
-from particles.specimen.specimen import Making, Specimen, turns_of
+from particles.specimen.order import length_in
+from particles.specimen.specimen import Specimen, making_of, turns_of
 
 _DIGITS = 13
+_TOTAL_WEIGHT = 10.0  # in the fit of the spheres' masses: their sum matters most
+_EVEN_WEIGHT = 0.02  # and, faintly, that they stay in proportion to their volumes
+_LEAST_SHARE = 0.05  # of that proportion, since LAMMPS takes no sphere without mass
 
 
-def placed_spheres(specimen: Specimen, making: Making, threads: int | None) -> Floats:
-    """Rows of (x, y, z, r) for each grain."""
-    own = making.balls
-    own = clumps.fitted(specimen.grains, clumps.DEFAULT_SPHERES, threads) if own is None else own
-    centres = np.einsum("gij,gsj->gsi", turns_of(specimen.quaternions), own[..., :3])
-    rows = np.dstack([centres + specimen.positions[:, None], own[..., 3]]).reshape(-1, 4)
-    rows[:, 3] = clumps.trimmed(rows, _numbers(own), making.space, making.gap)
-    return rows.reshape(own.shape)
+@dataclass(frozen=True, eq=False)
+class PlacedClumps:
+    """The clumps of a specimen's solid grains."""
+
+    specimen: Specimen
+    grains: Integers
+    """Which they are, from 0."""
+    spheres: Floats
+    """For each, rows of (x, y, z, r) in the container."""
+    of_shapes: Floats
+    """For each shape, the same in its own frame."""
+
+    @staticmethod
+    def of(specimen: Specimen, threads: int | None) -> "PlacedClumps":
+        making = making_of(specimen)
+        grains = making.grains
+        fitted = making.clumps or clumps.fitted(grains.shapes, clumps.DEFAULT_SPHERES, threads)
+        solid = np.flatnonzero(grains.is_solid)
+        spheres = fitted.spheres[grains.shape_numbers[solid]] * grains.scales[solid, None, None]
+        arms = np.einsum("gij,gsj->gsi", turns_of(specimen.quaternions[solid]), spheres[..., :3])
+        spheres[..., :3] = specimen.positions[solid, None] + arms
+        placed = PlacedClumps(specimen, solid, spheres, fitted.spheres)
+        if making.clumps is None:
+            placed._shrink_to_fit()
+        return placed
+
+    @property
+    def numbers(self) -> Integers:
+        """For each sphere, its grain's number from 1."""
+        return np.repeat(self.grains + 1, self.spheres.shape[1])
+
+    def _shrink_to_fit(self) -> None:
+        making = making_of(self.specimen)
+        rows = self.spheres.reshape(-1, 4)
+        gap = length_in(self.specimen.unit, "gap", making.order.gap)
+        factors = clumps.trimmed(rows, self.numbers, making.container, gap) / rows[:, 3]
+        rows[:, 3] *= factors
+        if factors.min() < 1:
+            warn(
+                f"no room was made for clumps, so {np.count_nonzero(factors < 1):,} of "
+                f"{len(rows):,} spheres were shrunk, by up to {1 - factors.min():.0%} of the "
+                "radius; give pack its spheres to keep them whole"
+            )
 
 
-def yade(spheres: Floats) -> bytes:
-    return f"{YADE_CALL}\n".encode() + _lines(np.c_[spheres.reshape(-1, 4), _numbers(spheres)])
+def yade(placed: PlacedClumps) -> bytes:
+    """Rows of x, y, z, radius and grain, after comments on the grains that each phase has."""
+    lines = [YADE_CALL]
+    phases = placed.specimen.phases
+    ends = np.cumsum([phase["count"] for phase in phases])
+    for phase, last in zip(phases, ends, strict=True):
+        if len(phases) > 1 and not phase["void"]:
+            lines.append(f"# Clumps {last - phase['count'] + 1} to {last}: {phase['name']}")
+    rows = np.column_stack([placed.spheres.reshape(-1, 4), placed.numbers])
+    return "\n".join([*lines, ""]).encode() + _lines(rows)
 
 
-def lammps(
-    specimen: Specimen, making: Making, spheres: Floats, density: float
-) -> tuple[bytes, bytes]:
-    """The data file, and the `infile` of `fix rigid` with each grain's true mass and inertia."""
-    masses, bodies, cell = [], [], making.space.cell
-    periodic = making.space.kind == PERIODIC
-    placed = zip(specimen.grains, turns_of(specimen.quaternions), specimen.positions, strict=True)
-    for number, (grain, turn, position) in enumerate(placed):
-        mass = mass_properties(grain.vertices @ turn.T + position, grain.faces)
-        total, images = density * mass.volume, np.floor(mass.centroid / cell) * periodic
-        inertia = total * mass.inertia[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
-        bodies.append(
-            [number + 1, total, *(mass.centroid - images * cell), *inertia, *[0] * 6, *images]
-        )
-        masses.append(total * _shares(spheres[number], mass))
-    centres, radii = spheres[..., :3].reshape(-1, 3), spheres[..., 3].ravel()
-    atoms, images = np.arange(len(radii)) + 1, np.floor(centres / cell) * periodic
-    densities = np.ravel(masses) / (4 / 3 * np.pi * radii**3)
+def lammps(placed: PlacedClumps, densities: Floats) -> tuple[bytes, bytes]:
+    """The data file, and the `infile` of `fix rigid` with each grain's true mass and inertia.
+
+    `densities` has one for each phase, whose number is its spheres' atom type.
+    """
+    grains = making_of(placed.specimen).grains
+    phases = grains.phase_numbers[placed.grains]
+    masses = densities[phases - 1] * grains.volumes[placed.grains]
+    return _data_file(placed, masses), _rigid_file(placed, masses)
+
+
+def _data_file(placed: PlacedClumps, masses: Floats) -> bytes:
+    specimen = placed.specimen
+    grains = making_of(specimen).grains
+    fits = zip(placed.of_shapes, grains.shapes, strict=True)
+    shares = grains.of_shapes([_mass_shares(spheres, shape.mass) for spheres, shape in fits])
+    rows = placed.spheres.reshape(-1, 4)
+    radii = rows[:, 3]
+    densities = (masses[:, None] * shares[placed.grains]).ravel() / (4 / 3 * np.pi * radii**3)
+    atoms = np.arange(len(rows)) + 1
+    types = grains.phase_numbers[placed.numbers - 1]
     head = [
         f"Clumps packed by particles: {specimen.container}, fraction {specimen.fraction:.4f}",
         "",
     ]
-    head += [f"{len(atoms)} atoms", "1 atom types", ""]
-    head += [
-        f"0 {length:.{_DIGITS}g} {axis}lo {axis}hi"
-        for axis, length in zip("xyz", cell, strict=True)
-    ]
-    data = "\n".join([*head, "", "Atoms # sphere", "", ""]).encode()
-    data += _lines(
-        np.c_[atoms, np.ones(len(atoms)), 2 * radii, densities, centres - images * cell, images]
-    )
-    data += b"\nMolecules\n\n" + _lines(np.c_[atoms, _numbers(spheres)])
-    return data, f"# For the infile of fix rigid\n{len(bodies)}\n".encode() + _lines(
-        np.array(bodies)
-    )
+    head += [f"{len(atoms)} atoms", f"{len(specimen.phases)} atom types", ""]
+    for axis, side in zip("xyz", specimen.cell, strict=True):
+        head.append(f"0 {side:.{_DIGITS}g} {axis}lo {axis}hi")
+    head += ["", "Atoms # sphere", "", ""]
+    table = np.column_stack([atoms, types, 2 * radii, densities, *_wrapped(rows[:, :3], specimen)])
+    molecules = np.column_stack([atoms, placed.numbers])
+    return "\n".join(head).encode() + _lines(table) + b"\nMolecules\n\n" + _lines(molecules)
 
 
-def _shares(spheres: Floats, mass: MassProperties) -> Floats:
-    """Shares of the mass that bring the spheres near the grain's centroid and inertia, for a solver
-    that adds them up. Overlapping spheres of one density would count much of it twice."""
-    arms, radii = (
-        (spheres[:, :3] - mass.centroid).T / mass.equivalent_radius,
-        spheres[:, 3] / mass.equivalent_radius,
-    )
+def _rigid_file(placed: PlacedClumps, masses: Floats) -> bytes:
+    specimen = placed.specimen
+    grains = making_of(specimen).grains
+    solid = placed.grains
+    matrices = turns_of(specimen.quaternions[solid]) * grains.scales[solid, None, None]
+    centroids = grains.of_shapes([shape.mass.centroid for shape in grains.shapes])[solid]
+    centroids = specimen.positions[solid] + np.einsum("gij,gj->gi", matrices, centroids)
+    inertias = grains.of_shapes([shape.mass.inertia for shape in grains.shapes])[solid]
+    inertias = masses[:, None, None] * (matrices @ inertias @ matrices.swapaxes(1, 2))
+    terms = inertias[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]  # xx yy zz xy xz yz
+    centres, images = _wrapped(centroids, specimen)
+    at_rest = np.zeros((len(solid), 6))
+    table = np.column_stack([solid + 1, masses, centres, terms, at_rest, images])
+    return f"# For the infile of fix rigid\n{len(solid)}\n".encode() + _lines(table)
+
+
+def _wrapped(points: Floats, specimen: Specimen) -> tuple[Floats, Floats]:
+    """The points inside the cell, and LAMMPS's image flags, which say where they came from."""
+    container = making_of(specimen).container
+    images = np.floor(points / container.cell) * (container.kind == PERIODIC)
+    return points - images * container.cell, images
+
+
+def _mass_shares(spheres: Floats, mass: MassProperties) -> Floats:
+    """Shares of the mass that bring the spheres near the grain's centroid and inertia.
+
+    They are for a solver that adds up the spheres, where one density would count overlaps twice.
+    """
+    unit = mass.equivalent_radius
+    arms = (spheres[:, :3] - mass.centroid).T / unit
+    radii = spheres[:, 3] / unit
     rows, columns = np.triu_indices(3)
     spreads = arms[rows] * arms[columns] + np.outer(rows == columns, radii**2 / 5)
-    plain, faint = radii**3 / (radii**3).sum(), 0.02
-    terms = np.vstack([10 * np.ones(len(radii)), arms, spreads, faint * np.eye(len(radii))])
-    wanted = np.r_[
-        10, 0, 0, 0, mass.spread[rows, columns] / mass.equivalent_radius**2, faint * plain
-    ]
-    shares = 0.05 * plain + scipy.optimize.nnls(terms, wanted - terms @ (0.05 * plain))[0]
+    by_volume = radii**3 / (radii**3).sum()
+    count = len(radii)
+    terms = np.vstack([np.full(count, _TOTAL_WEIGHT), arms, spreads, _EVEN_WEIGHT * np.eye(count)])
+    moments = mass.spread[rows, columns] / unit**2
+    wanted = np.r_[_TOTAL_WEIGHT, np.zeros(3), moments, _EVEN_WEIGHT * by_volume]
+    least = _LEAST_SHARE * by_volume
+    shares = least + scipy.optimize.nnls(terms, wanted - terms @ least)[0]
     return np.asarray(shares / shares.sum())
-
-
-def _numbers(spheres: Floats) -> Integers:
-    return np.repeat(np.arange(len(spheres)) + 1, spheres.shape[1])
 
 
 def _lines(table: Floats) -> bytes:

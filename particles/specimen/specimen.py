@@ -1,6 +1,8 @@
 """The Specimen class."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,23 +10,28 @@ from scipy.spatial.transform import Rotation
 
 from particles.files.atomic import PathLike
 from particles.mesh import Mesh
-from particles.runtime.arrays import Floats
+from particles.runtime.arrays import Array, Floats, Integers, frozen
+from particles.specimen.clumps import Clumps
 from particles.specimen.container import Container
 from particles.specimen.grains import Grains
+from particles.specimen.order import Order
+from particles.specimen.placing import Placing
+from particles.specimen.settling.bedding import fabric
 
 
 @dataclass(frozen=True, eq=False)
 class Making:
     """What its files need of how a specimen was made."""
 
+    order: Order
     grains: Grains
-    space: Container
-    gap: float
-    balls: Floats | None
-    """The clumps that room was made for, each in its grain's frame."""
+    container: Container
+    clumps: Clumps | None
+    """Those that room was made for."""
 
 
 def turns_of(quaternions: Floats) -> Floats:
+    """The rotation matrices of quaternions (w, x, y, z)."""
     return np.asarray(Rotation.from_quat(np.array(quaternions), scalar_first=True).as_matrix())
 
 
@@ -35,65 +42,82 @@ class Specimen:
     Attributes
     ----------
     grains, positions, quaternions
-        Each mesh in its own frame; where its origin goes; and its turn, as (w, x, y, z).
-    fraction
-        The grains' volume over the container's.
+        Each mesh in its own frame; where its origin goes; and its rotation, as (w, x, y, z).
+    phases, phase_numbers
+        For each phase its `name`, `count`, `fraction`, `void`, number of `shapes` and
+        `grading_error`; and for each grain its phase, from 1.
+    fraction, porosity, void_ratio
+        The solid grains' volume over the container's; 1 less that; and the ratio of the two.
     smallest_gap
-        The least distance between two grains.
+        The least distance between two grains, or None if there is only one.
     neighbours
-        The mean number of grains within the gap and a twentieth of the mean diameter of one.
+        The coordination number: the mean number of solid grains within the gap and a twentieth of
+        the mean diameter of one.
+    fabric
+        The diagonal of the mean of n ⊗ n, over the solid grains' short axes n.
+    clump_fraction, clump_overlap
+        With `spheres`, the clumps' volume over the container's; and the mean and the least
+        intersection over union of a clump and its grain.
     grading, grading_error
-        What was read from a sieve sheet, and the largest miss of its curve, in points by mass.
+        What was read from the first sieve sheet, and the largest miss of any curve, in points by
+        mass.
     """
 
-    grains: tuple[Mesh, ...]
     positions: Floats
     quaternions: Floats
     container: str
     cell: tuple[float, ...]
     fraction: float
-    smallest_gap: float
+    smallest_gap: float | None
     neighbours: float
+    fabric: tuple[float, ...]
+    phases: tuple[dict[str, Any], ...]
+    clump_fraction: float | None
+    clump_overlap: tuple[float, float] | None
     grading_error: float | None
-    grading: dict[str, Any] | None = None
+    grading: dict[str, Any] | None
     seed: int
     _making: Making
 
     def __repr__(self) -> str:
-        count = len(self.grains)
+        count = len(self.positions)
         return f"<Specimen: {count:,} grains, {self.container}, fraction {self.fraction:.3f}>"
 
     def _repr_png_(self) -> bytes:
-        return self.mesh()._repr_png_()
+        return joined_mesh(self, self._making.grains.is_solid)._repr_png_()
+
+    @cached_property
+    def grains(self) -> Sequence[Mesh]:
+        """Where shapes are reused, each mesh is made only when it is asked for."""
+        grains = self._making.grains
+        return grains.with_recipes() if len(grains.shapes) == len(grains) else grains
+
+    @property
+    def phase_numbers(self) -> Integers:
+        return frozen(self._making.grains.phase_numbers)
 
     @property
     def unit(self) -> str | None:
-        return self.grains[0].unit
+        return self._making.grains.unit
+
+    @property
+    def porosity(self) -> float:
+        return 1 - self.fraction
+
+    @property
+    def void_ratio(self) -> float:
+        return self.porosity / self.fraction
 
     def mesh(self) -> Mesh:
-        """All grains, whole and in their places, with each vertex's `grain` number from 1."""
-        counts = [len(grain.vertices) for grain in self.grains]
-        placed = zip(self.grains, turns_of(self.quaternions), self.positions, strict=True)
-        vertices = np.concatenate([grain.vertices @ turn.T + at for grain, turn, at in placed])
-        starts = (np.cumsum(counts) - counts).astype(np.int32)
-        faces = np.concatenate(
-            [g.faces + start for g, start in zip(self.grains, starts, strict=True)]
-        )
-        shared = [
-            name
-            for name in self.grains[0].point_data
-            if all(name in g.point_data for g in self.grains)
-        ]
-        data = {name: np.concatenate([g.point_data[name] for g in self.grains]) for name in shared}
-        data["grain"] = np.repeat(np.arange(1, len(counts) + 1, dtype=np.float32), counts)
-        return Mesh(vertices, faces, data, unit=self.unit)
+        """All grains, whole and in their places, with each vertex's `grain` and `phase` from 1."""
+        return joined_mesh(self, np.ones(len(self.positions), bool))
 
     def save(
         self,
         path: PathLike,
         *,
         voxels: int | None = None,
-        density: float = 1.0,
+        density: float | None = None,
         color: str | None = None,
         threads: int | None = None,
     ) -> None:
@@ -105,7 +129,10 @@ class Specimen:
         voxels
             Their number along the container's longest side: by default 200.
         density
-            For LAMMPS, the mass per volume in the grains' units.
+            For LAMMPS, the mass per volume in the grains' unit, of phases that have none of their
+            own. By default 1.
+        color
+            As in `Mesh.save`. A picture is of stone by default.
         """
         from particles.specimen.writing import checked_request, write
 
@@ -114,3 +141,68 @@ class Specimen:
 
 def making_of(specimen: Specimen) -> Making:
     return specimen._making
+
+
+def specimen_of(order: Order, grains: Grains, clumps: Clumps | None, placing: Placing) -> Specimen:
+    """The specimen of placed grains, with its figures."""
+    volume = placing.container.volume
+    solid = grains.is_solid
+    clump_fraction = clump_overlap = None
+    if clumps:
+        clump_volumes = grains.of_shapes(clumps.volumes) * grains.scales**3
+        clump_fraction = float(clump_volumes[solid].sum() / volume)
+        overlaps = grains.of_shapes(clumps.overlaps)[solid]
+        clump_overlap = float(overlaps.mean()), float(overlaps.min())
+    errors = [error for error in grains.grading_errors if error is not None]
+    return Specimen(
+        positions=frozen(placing.positions),
+        quaternions=frozen(Rotation.from_matrix(placing.rotations).as_quat(scalar_first=True)),
+        container=order.container,
+        cell=tuple(placing.container.cell.tolist()),
+        fraction=float(grains.volumes[solid].sum() / volume),
+        smallest_gap=placing.smallest_gap,
+        neighbours=placing.neighbours,
+        fabric=tuple(fabric(placing.rotations[solid], grains.short_axes[solid]).tolist()),
+        phases=_phase_summaries(order, grains, volume),
+        clump_fraction=clump_fraction,
+        clump_overlap=clump_overlap,
+        grading_error=max(errors, default=None),
+        grading=next((phase.sheet for phase in order.phases if phase.sheet), None),
+        seed=order.seed,
+        _making=Making(order, grains, placing.container, clumps),
+    )
+
+
+def _phase_summaries(order: Order, grains: Grains, volume: float) -> tuple[dict[str, Any], ...]:
+    summaries = []
+    for index, phase in enumerate(order.phases):
+        own = grains.phase_numbers == index + 1
+        summary = {
+            "name": phase.name,
+            "count": int(own.sum()),
+            "fraction": float(grains.volumes[own].sum() / volume),
+            "void": phase.void,
+            "shapes": len(np.unique(grains.shape_numbers[own])),
+            "grading_error": grains.grading_errors[index],
+        }
+        summaries.append(summary)
+    return tuple(summaries)
+
+
+def joined_mesh(specimen: Specimen, shown: Array) -> Mesh:
+    """Some of the grains as one mesh, with the point data that they all have."""
+    grains = making_of(specimen).grains
+    grains.check_triangles()
+    numbers = np.flatnonzero(shown)
+    meshes = [grains.shapes[grains.shape_numbers[number]].mesh for number in numbers]
+    matrices = turns_of(specimen.quaternions[numbers]) * grains.scales[numbers, None, None]
+    placed = zip(meshes, matrices, specimen.positions[numbers], strict=True)
+    vertices = np.concatenate([mesh.vertices @ matrix.T + at for mesh, matrix, at in placed])
+    counts = [len(mesh.vertices) for mesh in meshes]
+    starts = (np.cumsum(counts) - counts).astype(np.int32)
+    faces = np.concatenate([mesh.faces + start for mesh, start in zip(meshes, starts, strict=True)])
+    shared = [name for name in meshes[0].point_data if all(name in m.point_data for m in meshes)]
+    data = {name: np.concatenate([mesh.point_data[name] for mesh in meshes]) for name in shared}
+    data["grain"] = np.repeat((numbers + 1).astype(np.float32), counts)
+    data["phase"] = np.repeat(grains.phase_numbers[numbers].astype(np.float32), counts)
+    return Mesh(vertices, faces, data, unit=grains.unit)

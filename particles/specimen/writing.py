@@ -1,90 +1,141 @@
 """A specimen's files, by their suffix."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from particles import export
-from particles.errors import ParticlesError, positive
+from particles.errors import ParticlesError, positive, warn
 from particles.files.atomic import PathLike, Transaction
 from particles.files.records import csv_lines, flattened
 from particles.files.suffixes import checked_output
 from particles.formats.registry import MESH_WRITERS
 from particles.render import pictures
-from particles.runtime.arrays import Array, Floats
-from particles.specimen import solvers, voxels
-from particles.specimen.specimen import Making, Specimen, making_of
+from particles.runtime.arrays import Floats
+from particles.runtime.threads import spans
+from particles.specimen import solvers
+from particles.specimen.grains import Grains
+from particles.specimen.mix_file import mix_text
+from particles.specimen.specimen import Specimen, joined_mesh, making_of
+from particles.specimen.voxels import checked_voxels, voxel_files
 
-GRIDS, CLUMPS = (".vti", ".npy", ".tif", ".tiff"), (".data", ".yade")
-SUFFIXES = (".csv", *MESH_WRITERS, ".png", *GRIDS, *CLUMPS)
+GRIDS = (".vti", ".npy", ".tif", ".tiff")
+CLUMPS = (".data", ".yade")
+SURFACES = (*MESH_WRITERS, ".png")
+SUFFIXES = (".csv", *SURFACES, *GRIDS, *CLUMPS)
+_POSE_COLUMNS = ("x", "y", "z", "qw", "qx", "qy", "qz")
+_ROWS_AT_A_TIME = 10_000  # of the table, since a million at once would take gigabytes
 
 
 @dataclass(frozen=True)
 class Request:
+    """The files to write, and how."""
+
     outputs: list[tuple[Path, str]]
     voxels: int
-    density: float
+    density: float | None
     look: export.FileOptions
 
     def wants(self, suffixes: Sequence[str]) -> bool:
         return any(suffix in suffixes for _, suffix in self.outputs)
 
+    @property
+    def needs_meshes_apart(self) -> bool:
+        """A table or a picture may come with clumps alone."""
+        return self.wants((*MESH_WRITERS, *GRIDS))
+
+    def check(self, grains: Grains) -> None:
+        """Refuse grains that are too many for these files."""
+        if self.wants(SURFACES):
+            grains.check_triangles()
+
 
 def checked_request(
-    paths: Sequence[PathLike], count: int | None, density: float, color: str | None
+    paths: Sequence[PathLike], voxels: int | None, density: float | None, color: str | None
 ) -> Request:
-    outputs = [(Path(path), checked_output(path, SUFFIXES)) for path in paths]
-    look = export.FileOptions(color=color)
-    request = Request(outputs, voxels.checked_voxels(count), positive("density", density), look)
-    if count is not None and not request.wants(GRIDS):
+    request = Request(
+        outputs=[(Path(path), checked_output(path, SUFFIXES)) for path in paths],
+        voxels=checked_voxels(voxels),
+        density=None if density is None else positive("density", density),
+        look=export.FileOptions(color=color),
+    )
+    if voxels is not None and not request.wants(GRIDS):
         raise ParticlesError(f"voxels apply only to {', '.join(GRIDS)}")
-    for path, suffix in outputs:
+    for path, suffix in request.outputs:
         if suffix == ".png":
             pictures.check_picture(path)
     return request
 
 
-def write(specimen: Specimen, request: Request, threads: int | None) -> None:
-    making, mesh = making_of(specimen), cache(specimen.mesh)
-    labels = cache(lambda: voxels.labelled(specimen, request.voxels, threads))
-    spheres = cache(lambda: solvers.placed_spheres(specimen, making, threads))
-    spacing = voxels.grid_of(specimen.cell, request.voxels)[1]
+def write(specimen: Specimen, request: Request, threads: int | None) -> dict[str, Any]:
+    """Write all of the files or none. Returns what they add to the summary."""
+    making = making_of(specimen)
+    if making.order.clumps_only and request.needs_meshes_apart:
+        warn("only the clumps were kept apart, so the meshes overlap; pack without clumps_only")
+    mesh = cache(specimen.mesh)
+    voxels = cache(lambda: voxel_files(specimen, request.voxels, threads))
+    clumps = cache(lambda: solvers.PlacedClumps.of(specimen, threads))
     with Transaction() as files:
         for path, suffix in request.outputs:
             if suffix in MESH_WRITERS:
                 export.write(mesh(), [path], files, request.look, threads)
             elif suffix in GRIDS:
-                _write_labels(labels(), spacing, specimen.unit, suffix, files.open(path))
+                voxels().write(suffix, files.open(path))
+            elif suffix == ".png":
+                solids = joined_mesh(specimen, making.grains.is_solid)
+                pictures.photo(solids, request.look.color or "stone").save(files.open(path), "PNG")
             elif suffix == ".csv":
-                files.open(path).write(_table(specimen, making))
-                files.open(f"{path}.toml").write(_notes(specimen, making))
+                _write_table(specimen, files.open(path))
+                files.open(f"{path}.toml").write(_notes(specimen, path.parent).encode())
             elif suffix == ".yade":
-                files.open(path).write(solvers.yade(spheres()))
-            elif suffix == ".data":
-                data, bodies = solvers.lammps(specimen, making, spheres(), request.density)
+                files.open(path).write(solvers.yade(clumps()))
+            else:
+                data, bodies = solvers.lammps(clumps(), _densities(specimen, request.density))
                 files.open(path).write(data)
                 files.open(f"{path}.rigid").write(bodies)
-    for path, suffix in request.outputs:
-        if suffix == ".png":
-            pictures.draw(mesh(), path, color=request.look.color or "stone")
+    return dict(voxels().summary) if request.wants(GRIDS) else {}
 
 
-def _table(specimen: Specimen, making: Making) -> bytes:
-    rows = []
-    for index, source in enumerate(making.grains.rows):
-        placing = (*specimen.positions[index].tolist(), *specimen.quaternions[index].tolist())
-        place = dict(zip(("x", "y", "z", "qw", "qx", "qy", "qz"), placing, strict=True))
-        first = {"grain": index + 1, "seed": source["seed"], "size": source["size"]}
-        rows.append(flattened(first | place | source))
-    return csv_lines([list(rows[0]), *(list(row.values()) for row in rows)]).encode()
+def _densities(specimen: Specimen, given: float | None) -> Floats:
+    """Each phase's. A given one fills in for those that have none, or replaces a single one."""
+    phases = making_of(specimen).order.phases
+    if given and len(phases) == 1:
+        return np.array([given])
+    lacking = [phase.name for phase in phases if not phase.density and not phase.void]
+    if lacking and not given and any(phase.density for phase in phases):
+        warn(f"{lacking[0]!r} has no density, though other phases do, so it is given 1")
+    return np.array([phase.density or given or 1.0 for phase in phases])
 
 
-def _notes(specimen: Specimen, making: Making) -> bytes:
-    """The grains' recipe, under comments on their container."""
+def _write_table(specimen: Specimen, file: BinaryIO) -> None:
+    """A row for each grain. The columns that only some phases have are empty in the others."""
+    grains = making_of(specimen).grains
+    origins = [flattened(shape.origin) for shape in grains.shapes]
+    extras = dict.fromkeys(name for origin in origins for name in origin if name != "seed")
+    columns = ["grain", "seed", "size", *_POSE_COLUMNS, *extras, "phase"]
+    sizes = grains.sizes
+
+    def rows(part: slice) -> Iterator[list[object]]:
+        poses = np.column_stack([specimen.positions[part], specimen.quaternions[part]]).tolist()
+        for index, pose in enumerate(poses, start=part.start):
+            row = origins[grains.shape_numbers[index]] | dict(zip(_POSE_COLUMNS, pose, strict=True))
+            row["grain"] = index + 1
+            row["size"] = sizes[index]
+            row["scale"] = grains.scales[index]
+            row["phase"] = specimen.phases[grains.phase_numbers[index] - 1]["name"]
+            yield [row.get(name) for name in columns]
+
+    file.write(csv_lines([columns]).encode())
+    for part in spans(len(grains), _ROWS_AT_A_TIME):
+        file.write(csv_lines(rows(part)).encode())
+
+
+def _notes(specimen: Specimen, folder: Path) -> str:
+    """The mix file that makes the specimen again, under comments on what was reached."""
     cell = ", ".join(f"{length:.12g}" for length in specimen.cell)
     lines = [
         f'container = "{specimen.container}"',
@@ -92,23 +143,5 @@ def _notes(specimen: Specimen, making: Making) -> bytes:
         f"fraction = {specimen.fraction:.6f}",
     ]
     lines += [f'unit = "{specimen.unit}"'] if specimen.unit else []
-    return ("".join(f"# {line}\n" for line in lines) + (making.grains.recipe or "")).encode()
-
-
-def _write_labels(
-    labels: Array, spacing: Floats, unit: str | None, suffix: str, file: BinaryIO
-) -> None:
-    if suffix == ".npy":
-        np.save(file, labels)
-    elif suffix == ".vti":
-        from particles.formats.vtk import write_image
-
-        write_image(labels, "grain", spacing / 2, spacing, file)
-    else:
-        import tifffile
-
-        # ImageJ's layout has no 32-bit integers, but its floats hold every label.
-        pages = labels.T if labels.dtype == np.uint16 else labels.T.astype(np.float32)
-        metadata = {"axes": "ZYX", "spacing": spacing[2], **({"unit": unit} if unit else {})}
-        stack = tifffile.FileHandle(file, mode="wb", name="labels.tif")
-        tifffile.imwrite(stack, pages, imagej=True, resolution=1 / spacing[:2], metadata=metadata)
+    comments = "".join(f"# {line}\n" for line in lines)
+    return comments + mix_text(making_of(specimen).order, folder)

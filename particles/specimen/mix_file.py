@@ -1,0 +1,232 @@
+"""An order as TOML: the mix file that a user writes, and the one that a specimen keeps."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from particles.batch.grading import Grading
+from particles.batch.ranges import Range
+from particles.errors import ParticlesError, about, shown, warn
+from particles.files.atomic import PathLike
+from particles.files.toml import toml_text
+from particles.recipe import Recipe, document
+from particles.recipe.recipe import recipe_in
+from particles.recipe.sources import find_recipe, is_preset
+from particles.specimen.order import (
+    FINEST_GRID,
+    PHASE_KEYS,
+    SHARED_KEYS,
+    SIZE_KEYS,
+    SPECIMEN_KEYS,
+    Order,
+    Phase,
+    checked_order,
+    is_folder,
+)
+
+_FORMAT = 3  # the first that has specimens
+_MOST_PHASES = 200  # so that a voxel's material fits in a byte
+_STATE_KEYS = ("fraction", "void_ratio")
+_RIVALS = {
+    "fraction": _STATE_KEYS,
+    "void_ratio": _STATE_KEYS,
+    "cell": ("proportions",),
+    "proportions": ("cell",),
+    "size": SIZE_KEYS,
+    "grading": SIZE_KEYS,
+}
+"""The stored keys that an option puts out of force."""
+
+
+def order_for(source: Recipe | PathLike, options: Mapping[str, Any]) -> Order:
+    """The order for a recipe, a folder or a mix file. Options that are not None override it."""
+    given = {key: value for key, value in options.items() if value is not None and value != {}}
+    stored, phases = _tables_of(source)
+    settings = _overridden(stored, given)
+    if {"cell", "count"} <= settings.keys():
+        # Of the cell, the count and the state, any two settle the third.
+        if "count" in given and not given.keys() & _STATE_KEYS:
+            settings = {k: v for k, v in settings.items() if k not in _STATE_KEYS}
+        elif "count" not in given and given.keys() & {"cell", *_STATE_KEYS}:
+            del settings["count"]
+    if len(phases) == 1:
+        phases = [_overridden(phases[0], {k: v for k, v in given.items() if k in SHARED_KEYS})]
+    else:
+        _warn_of_unused(given, phases)
+    return checked_order(settings, [_with_defaults(phase, settings) for phase in phases])
+
+
+def is_mix(source: object) -> bool:
+    """Whether it names a TOML file with a table [specimen]."""
+    if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() != ".toml":
+        return False
+    text = find_recipe(source)
+    with about(source):
+        return "specimen" in document.top_table(text)
+
+
+def _overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    displaced = {rival for key in given for rival in _RIVALS.get(key, ())}
+    return {key: value for key, value in stored.items() if key not in displaced} | dict(given)
+
+
+def _inherits(phase: Mapping[str, Any], key: str) -> bool:
+    """Whether a phase takes the specimen's value for one of the shared keys."""
+    if key in ("grid", "ranges") and not isinstance(phase["source"], Recipe):
+        return False
+    if key in SIZE_KEYS and "size" in phase:
+        return False
+    return key not in phase and not (key == "size" and "grading" in phase)
+
+
+def _with_defaults(phase: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    inherited = {k: settings[k] for k in SHARED_KEYS if k in settings and _inherits(phase, k)}
+    return inherited | dict(phase)
+
+
+def _warn_of_unused(given: Mapping[str, Any], phases: list[dict[str, Any]]) -> None:
+    for key in SHARED_KEYS:
+        if key in given and not any(_inherits(phase, key) for phase in phases):
+            warn(f"{key} changes nothing, since every phase has its own; edit the mix file")
+
+
+def _tables_of(source: Recipe | PathLike) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The specimen's table and its phases'. Any other source than a mix file is one phase."""
+    if isinstance(source, Recipe) or is_folder(source):
+        return {}, [{"source": source}]
+    if not is_mix(source):
+        return {}, [{"source": Recipe.load(source)}]
+    text = find_recipe(source)
+    folder = Path(source).parent
+    with about(source):
+        top = document.top_table(text)
+        known = (*SPECIMEN_KEYS, *SHARED_KEYS, "phase")
+        settings = document.checked_table(top.pop("specimen"), "specimen", known)
+        tables = settings.pop("phase", [{}])
+        if not isinstance(tables, list) or not 0 < len(tables) <= _MOST_PHASES:
+            raise ParticlesError(
+                f"give from 1 to {_MOST_PHASES} phases, each under [[specimen.phase]], with two "
+                "brackets"
+            )
+        own = recipe_in(text, folder) if top else None
+        phases = [_phase_table(table, own, folder) for table in tables]
+        if own and not any(phase["source"] is own for phase in phases):
+            raise ParticlesError(
+                f"{shown(next(iter(top)))} at the top belongs to a recipe that no phase uses; "
+                "move it under [specimen], or delete it"
+            )
+        return _with_files_found(settings, folder), phases
+
+
+def _phase_table(table: object, own: Recipe | None, folder: Path) -> dict[str, Any]:
+    """A phase, with its source found. One that names none has the file's own recipe."""
+    phase = document.checked_table(table, "specimen.phase", PHASE_KEYS)
+    source = phase.get("source")
+    if source is None and own:
+        found: Recipe | Path = own
+    elif isinstance(source, dict):
+        found = recipe_in(toml_text(source), folder)
+    elif not isinstance(source, str) or not source:
+        raise ParticlesError(
+            'each phase needs a source, such as source = "gravel": a preset, a recipe or a folder'
+        )
+    else:
+        path = source if is_preset(source) or not (folder / source).exists() else folder / source
+        found = Path(path) if is_folder(path) else Recipe.load(path)
+    return _with_files_found(phase, folder) | {"source": found}
+
+
+def _with_files_found(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The table with its sizes as `pack` takes them. Files are looked for beside the mix first."""
+    found = dict(table)
+    grading = table.get("grading")
+    if isinstance(grading, dict):
+        found["grading"] = _curve(grading)
+    elif isinstance(grading, str) and (folder / grading).exists():
+        found["grading"] = folder / grading
+    elif grading is not None and not isinstance(grading, str):
+        raise ParticlesError(f"grading must name a sieve sheet, not {shown(grading)}")
+    if isinstance(table.get("size"), str) and ":" in table["size"]:
+        found["size"] = table["size"].split(":")
+        if found["size"][0].strip()[-1:].isdigit():
+            raise ParticlesError('give both ends of the size a unit, as in "1mm:2mm"')
+    return found
+
+
+def _curve(table: dict[str, Any]) -> Grading:
+    try:
+        curve = Grading.stored({"square_holes": True} | table)
+    except ParticlesError:
+        curve = None
+    if curve is None:
+        raise ParticlesError(
+            "a grading that is written out needs rising `sizes` in mm, and as many values of "
+            "`passing`, from 0 to 100"
+        )
+    return curve
+
+
+def mix_text(order: Order, folder: Path) -> str:
+    """The TOML that gives this order again, for a file in `folder`.
+
+    A single recipe stands at the top, so that the file is also that recipe.
+    """
+    settings = {
+        "container": order.container,
+        "cell": order.cell,
+        "proportions": None if order.cell else order.proportions,
+        "count": order.count,
+        "gap": order.gap,
+        "bedding": order.bedding,
+        "unit": order.unit,
+        "spheres": order.spheres,
+        "clumps_only": order.clumps_only,
+    }
+    phases = [_stored_phase(phase, folder) for phase in order.phases]
+    has_one_recipe = len(phases) == 1 and isinstance(phases[0]["source"], dict)
+    top = phases[0].pop("source") if has_one_recipe else {}
+    specimen = {key: value for key, value in settings.items() if value} | {"seed": order.seed}
+    text = toml_text({"format": _FORMAT} | top | {"specimen": specimen})
+    return text + "".join(_phase_text(phase) for phase in phases)
+
+
+def _phase_text(phase: dict[str, Any]) -> str:
+    """Written as a plain table and then renamed, since tomli-w would put it all on one line."""
+    text = toml_text({"specimen": {"phase": phase}})
+    return "\n" + text.replace("[specimen.phase]", "[[specimen.phase]]", 1)
+
+
+def _stored_phase(phase: Phase, folder: Path) -> dict[str, Any]:
+    table: dict[str, Any] = {"name": phase.name, "fraction": phase.fraction}
+    if isinstance(phase.source, Recipe):
+        recipe = replace(phase.source, seed=None)
+        if phase.sizes:
+            recipe = replace(recipe, size=None, unit="mm")
+        table["source"] = tomllib.loads(recipe.to_toml())
+        del table["source"]["format"]
+        if len(recipe.grid) > len(FINEST_GRID):
+            table["grid"] = str(recipe.grid)
+    else:
+        table["source"] = _path_from(folder, phase.source)
+        table["faces"] = phase.faces
+    if isinstance(phase.sizes, Range):
+        table["size"] = [f"{end!r}mm" for end in (*phase.sizes.low, *phase.sizes.high)]
+    elif phase.sizes:
+        table["grading"] = {"sizes": phase.sizes.sizes, "passing": phase.sizes.passing}
+    table["ranges"] = dict(phase.ranges)
+    table["shapes"] = phase.shapes
+    table["density"] = phase.density
+    table["void"] = phase.void
+    return {key: value for key, value in table.items() if value}
+
+
+def _path_from(folder: Path, target: Path) -> str:
+    """Relative where it can be, so that the two can be moved together."""
+    try:
+        path = Path(os.path.relpath(target.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return target.resolve().as_posix()
+    return f"./{path}" if is_preset(path) else path

@@ -1,0 +1,156 @@
+"""Giving grains their places in a container, and measuring how near they came."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from particles.errors import ParticlesError, counted, warn
+from particles.runtime.arrays import Array, Floats, Integers
+from particles.specimen.clumps import Clumps
+from particles.specimen.container import PERIODIC, Container
+from particles.specimen.grains import Grains
+from particles.specimen.order import Order, length_in
+from particles.specimen.settling.bedding import Bedding
+from particles.specimen.settling.meshes import MeshBodies
+from particles.specimen.settling.overlaps import Bodies
+from particles.specimen.settling.poses import Sizes
+from particles.specimen.settling.spheres import ClumpBodies
+from particles.specimen.settling.stages import MARGIN, Load, Packing, settle
+from particles.specimen.sources import Shape
+
+NEAR = 0.05
+"""Grains within the gap and this share of the mean equivalent diameter count as in contact."""
+_FILE_ROUNDING = 5e-7  # of the container: files hold float32, whose rounding must not close a gap
+_OWN_ROUNDING = 1e-5  # of the mean radius: that of the float32 in which shapes are kept here
+
+
+class Placing(NamedTuple):
+    """Where the grains are, in the specimen's unit."""
+
+    container: Container
+    positions: Floats
+    """Of each mesh's origin."""
+    rotations: Floats
+    jammed: bool
+    smallest_gap: float | None
+    neighbours: float
+
+
+def placed(
+    grains: Grains, clumps: Clumps | None, order: Order, target: Container, threads: int
+) -> Placing:
+    """Settle the grains in the target, or in as little more room as they need."""
+    gap = length_in(grains.unit, "gap", order.gap)
+    radii = np.cbrt(grains.volumes * 3 / (4 * np.pi))
+    mean_radius = float(radii.mean())
+    least_gap = (gap + _FILE_ROUNDING * target.cell.max()) / mean_radius + _OWN_ROUNDING
+    centres = np.array([_centre(shape) for shape in grains.shapes])
+    load = _load(grains, clumps, order, centres, radii / mean_radius, least_gap, threads)
+    packing = settle(load, target.scaled(1 / mean_radius), order.seed, threads)
+
+    positions, rotations = packing.poses
+    offsets = grains.of_shapes(centres) * grains.scales[:, None]
+    smallest_gap, neighbours = _nearness(load, packing, gap / mean_radius, grains.is_solid)
+    widening = packing.container.cell[0] * mean_radius / target.cell[0]
+    return Placing(
+        container=target if np.isclose(widening, 1, rtol=1e-9) else target.scaled(widening),
+        positions=mean_radius * positions - np.einsum("gij,gj->gi", rotations, offsets),
+        rotations=rotations,
+        jammed=packing.jammed,
+        smallest_gap=smallest_gap and mean_radius * smallest_gap,
+        neighbours=neighbours,
+    )
+
+
+def check_room(grains: Grains, order: Order, container: Container) -> None:
+    """Refuse a container that is narrower than a grain."""
+    gap = length_in(grains.unit, "gap", order.gap)
+    spans = [np.ptp(shape.mesh.vertices.T.copy(), axis=1).max() for shape in grains.shapes]
+    longest = (grains.of_shapes(spans) * grains.scales).max() + gap
+    if longest > container.cell.min():
+        raise ParticlesError(
+            f"the largest grain is {longest:.3g} long, but the container is only "
+            f"{container.cell.min():.3g} across; use more grains or a larger cell, a narrower "
+            "grading or evener proportions"
+        )
+
+
+def _centre(shape: Shape) -> Floats:
+    return shape.mass.centroid if shape.centre is None else shape.centre
+
+
+def _load(
+    grains: Grains,
+    clumps: Clumps | None,
+    order: Order,
+    centres: Floats,
+    radii: Floats,
+    gap: float,
+    threads: int,
+) -> Load:
+    """The grains in each form that must be kept apart, with shapes about their centres."""
+    padding = gap / 2 + MARGIN * radii
+    own_radii = np.array([shape.mass.equivalent_radius for shape in grains.shapes])
+    surfaces = list(map(_unit_surface, grains.shapes))
+    forms: list[MeshBodies | ClumpBodies] = []
+    if not order.clumps_only:
+        forms.append(MeshBodies(surfaces, grains.shape_numbers, radii, padding, threads))
+        if hulls := sum(shape.centre is None for shape in grains.shapes):
+            warn(
+                f"{counted(hulls, 'shape is', 'shapes are')} not star-shaped, so other grains stay "
+                "out of the convex hull"
+            )
+    if clumps:
+        spheres = clumps.spheres - np.pad(centres, ((0, 0), (0, 1)))[:, None]
+        spheres /= own_radii[:, None, None]
+        forms.append(ClumpBodies(spheres, grains.shape_numbers, radii, padding))
+    nearest = [np.linalg.norm(vertices, axis=1).min() for vertices, _ in surfaces]
+    reaches = np.max([form.reaches for form in forms], axis=0)
+    return Load(
+        forms=forms,
+        sizes=Sizes(radii, inner=radii * grains.of_shapes(nearest), outer=reaches),
+        gap=gap,
+        vertex_count=min(len(vertices) for vertices, _ in surfaces),
+        bedding=Bedding(order.bedding, grains.short_axes, grains.is_solid)
+        if order.bedding
+        else None,
+    )
+
+
+def _unit_surface(shape: Shape) -> tuple[Floats, Integers]:
+    """The shape about its centre at unit radius, or its convex hull if it is not star-shaped."""
+    vertices = (shape.mesh.vertices - _centre(shape)) / shape.mass.equivalent_radius
+    if shape.centre is not None:
+        return vertices, shape.mesh.faces
+    import trimesh
+
+    # Cut finely, since only vertices press on other grains at first.
+    hull = trimesh.convex.convex_hull(vertices).subdivide()
+    return np.asarray(hull.vertices), np.asarray(hull.faces, np.int32)
+
+
+def _nearness(
+    load: Load, packing: Packing, gap: float, is_solid: Array
+) -> tuple[float | None, float]:
+    """The least distance between two grains, and the coordination number of the solid ones.
+
+    Both are those of the meshes, unless only clumps were packed.
+    """
+    bodies: Bodies = load.forms[0]
+    container, poses, _ = packing
+
+    def within(distance: float) -> tuple[Array, Floats]:
+        pairs = container.pairs(container.wrapped(poses.positions), load.sizes.outer + distance / 2)
+        distances = bodies.distances(poses, pairs, distance)
+        is_near = distances < distance
+        return (is_solid[pairs.first] & is_solid[pairs.second])[is_near], distances[is_near]
+
+    search = gap + 2 * NEAR
+    both_solid, distances = within(search)
+    neighbours = 2 * np.count_nonzero(both_solid) / np.count_nonzero(is_solid)
+    if len(is_solid) == 1 and container.kind != PERIODIC:
+        return None, neighbours
+    while not len(distances):
+        search *= 2
+        distances = within(search)[1]
+    return float(distances.min()), neighbours

@@ -1,0 +1,1 @@
+"""Moving rigid grains until none touches another, by minimising their overlaps."""
