@@ -9,6 +9,7 @@ import numpy as np
 
 from particles.batch.grading import Grading, intermediate_axis
 from particles.batch.ranges import RANGED, RANGED_SHAPES, Range, value_at
+from particles.batch.sizes import target_sizes
 from particles.dem.clump import clump, write_clump
 from particles.errors import ParticlesError, collected_warnings
 from particles.export import FileOptions, write
@@ -26,9 +27,6 @@ from particles.recipe import Recipe
 from particles.runtime.arrays import Floats
 from particles.runtime.threads import watching
 from particles.sphere.draws import stream, uniforms
-
-# Quantiles that step by the golden ratio are spread evenly, however many are taken.
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -115,10 +113,7 @@ class Job:
     def target_size(self, index: int) -> float:
         """The size in mm that the particle is given, in a job that has sizes."""
         assert self.size is not None
-        quantile = (_shares(self.recipe.seed or 0, "size")[0] + index * _GOLDEN) % 1
-        if isinstance(self.size, Grading):
-            return self.size.size(quantile)
-        return float(self.size.at(np.array([quantile])))
+        return float(target_sizes(self.size, self.recipe.seed or 0, np.array([index]))[0])
 
     def size_of(self, mesh: Mesh) -> float:
         """The mesh's size in its own unit: by the curve's rule, or else its intermediate axis."""

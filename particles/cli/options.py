@@ -162,7 +162,9 @@ def add_grading_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_grain_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--voxel-size", metavar="LENGTH", help="that of a labelled volume (.tif, .npy), such as 5um"
+        "--voxel-size",
+        metavar="LENGTH",
+        help="that of a labelled volume (.tif, .npy, .vti), such as 5um",
     )
 
 

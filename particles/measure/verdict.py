@@ -20,7 +20,13 @@ import numpy as np
 from particles.measure.bands import Bands
 from particles.measure.edges import has_edges, is_convex
 from particles.measure.ground import Ground, GroundReading, read_ground
-from particles.measure.power_law import FEWEST_DEGREES, LUMPS, PowerLaw, find_power_law, straight_law
+from particles.measure.power_law import (
+    FEWEST_DEGREES,
+    LUMPS,
+    PowerLaw,
+    find_power_law,
+    straight_law,
+)
 from particles.measure.radial import RadialScan
 from particles.mesh.tidy import Tidied
 

@@ -11,11 +11,11 @@ from particles.specimen.container import PERIODIC, Container
 from particles.specimen.grains import Grains
 from particles.specimen.order import Order, length_in
 from particles.specimen.settling.bedding import Bedding
+from particles.specimen.settling.distances import Clearances
 from particles.specimen.settling.meshes import MeshBodies
-from particles.specimen.settling.overlaps import Bodies
 from particles.specimen.settling.poses import Sizes
 from particles.specimen.settling.spheres import ClumpBodies
-from particles.specimen.settling.stages import MARGIN, Load, Packing, settle
+from particles.specimen.settling.stages import Load, Packing, settle
 from particles.specimen.sources import Shape
 
 NEAR = 0.05
@@ -50,7 +50,7 @@ def placed(
 
     positions, rotations = packing.poses
     offsets = grains.of_shapes(centres) * grains.scales[:, None]
-    smallest_gap, neighbours = _nearness(load, packing, gap / mean_radius, grains.is_solid)
+    smallest_gap, neighbours = _nearness(load, packing, grains.is_solid)
     widening = packing.container.cell[0] * mean_radius / target.cell[0]
     return Placing(
         container=target if np.isclose(widening, 1, rtol=1e-9) else target.scaled(widening),
@@ -89,12 +89,11 @@ def _load(
     threads: int,
 ) -> Load:
     """The grains in each form that must be kept apart, with shapes about their centres."""
-    padding = gap / 2 + MARGIN * radii
     own_radii = np.array([shape.mass.equivalent_radius for shape in grains.shapes])
     surfaces = list(map(_unit_surface, grains.shapes))
     forms: list[MeshBodies | ClumpBodies] = []
     if not order.clumps_only:
-        forms.append(MeshBodies(surfaces, grains.shape_numbers, radii, padding, threads))
+        forms.append(MeshBodies(surfaces, grains.shape_numbers, radii, gap, threads))
         if hulls := sum(shape.centre is None for shape in grains.shapes):
             warn(
                 f"{counted(hulls, 'shape is', 'shapes are')} not star-shaped, so other grains stay "
@@ -103,13 +102,14 @@ def _load(
     if clumps:
         spheres = clumps.spheres - np.pad(centres, ((0, 0), (0, 1)))[:, None]
         spheres /= own_radii[:, None, None]
-        forms.append(ClumpBodies(spheres, grains.shape_numbers, radii, padding))
+        forms.append(ClumpBodies(spheres, grains.shape_numbers, radii, gap))
     nearest = [np.linalg.norm(vertices, axis=1).min() for vertices, _ in surfaces]
     reaches = np.max([form.reaches for form in forms], axis=0)
     return Load(
         forms=forms,
         sizes=Sizes(radii, inner=radii * grains.of_shapes(nearest), outer=reaches),
         gap=gap,
+        near=gap + 2 * NEAR,
         vertex_count=min(len(vertices) for vertices, _ in surfaces),
         bedding=Bedding(order.bedding, grains.short_axes, grains.is_solid)
         if order.bedding
@@ -129,28 +129,20 @@ def _unit_surface(shape: Shape) -> tuple[Floats, Integers]:
     return np.asarray(hull.vertices), np.asarray(hull.faces, np.int32)
 
 
-def _nearness(
-    load: Load, packing: Packing, gap: float, is_solid: Array
-) -> tuple[float | None, float]:
+def _nearness(load: Load, packing: Packing, is_solid: Array) -> tuple[float | None, float]:
     """The least distance between two grains, and the coordination number of the solid ones.
 
     Both are those of the meshes, unless only clumps were packed.
     """
-    bodies: Bodies = load.forms[0]
-    container, poses, _ = packing
-
-    def within(distance: float) -> tuple[Array, Floats]:
-        pairs = container.pairs(container.wrapped(poses.positions), load.sizes.outer + distance / 2)
-        distances = bodies.distances(poses, pairs, distance)
-        is_near = distances < distance
-        return (is_solid[pairs.first] & is_solid[pairs.second])[is_near], distances[is_near]
-
-    search = gap + 2 * NEAR
-    both_solid, distances = within(search)
-    neighbours = 2 * np.count_nonzero(both_solid) / np.count_nonzero(is_solid)
+    container = packing.container
+    pairs, distances = packing.clearances(container, packing.poses, exact=load.near)
+    touch = (distances < load.near) & is_solid[pairs.first] & is_solid[pairs.second]
+    neighbours = 2 * np.count_nonzero(touch) / np.count_nonzero(is_solid)
     if len(is_solid) == 1 and container.kind != PERIODIC:
         return None, neighbours
-    while not len(distances):
+    search = load.near
+    while distances.min(initial=search) >= search:  # a loose packing
         search *= 2
-        distances = within(search)[1]
+        wider = Clearances(load.forms[0], load.sizes.outer, search)
+        distances = wider(container, packing.poses, exact=search)[1]
     return float(distances.min()), neighbours

@@ -14,7 +14,7 @@ from particles.runtime.arrays import Array, Floats
 from particles.specimen.settling.poses import Poses
 
 # Over that of one contact. A softer spring lets the fabric drift, and a stiffer one slows packing.
-_STIFFNESS = 2.0
+_STIFFNESS = 0.3
 
 
 def fabric(rotations: Floats, short_axes: Floats) -> Floats:

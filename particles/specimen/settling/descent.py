@@ -13,6 +13,7 @@ from particles.specimen.settling.poses import Poses, Sizes, row_point
 
 _MEMORY = 6  # past steps: more gained nothing, since contacts come and go
 _BACKTRACKS = 4
+_MOST_KINKS = 3  # after so many, new lists of contacts help more than further steps
 _SHORTENING = 0.35  # of a step that raised the energy
 _LONGEST_STEP = 0.12  # of a body's radius: within the skin of the listed contacts
 _LEVER = 0.6  # of a body's radius: about its radius of gyration, which makes an angle a length
@@ -48,27 +49,27 @@ def descend(
     value, gradient = energy(poses)
     compliance = 1 / (energy.stiffness()[:, None] * levers**2)
     history: deque[_Secant] = deque(maxlen=_MEMORY)
+    kinks = 0
     for _ in range(steps):
-        if not value or is_done():
+        if not value or is_done() or kinks == _MOST_KINKS:
             break
         step = _direction(gradient, history, compliance)
         step /= np.maximum(_lengths(step * levers) / sizes.radii[:, None] / _LONGEST_STEP, 1)
         excess = _lengths((travel + step) / max_travel)
         step = np.where(excess > 1, (travel + step) / np.maximum(excess, 1) - travel, step)
-        for _ in range(_BACKTRACKS):
+        for attempt in range(_BACKTRACKS):
+            step *= _SHORTENING if attempt else 1
             moved = _moved(poses, step)
             new_value, new_gradient = energy(moved)
             if new_value < value:
                 break
-            step *= _SHORTENING
         else:
-            if history:  # it may mislead, so try the plain gradient
-                history.clear()
-                continue
-            energy(poses)  # the caller asks it about the poses that are returned
-            break
+            # The energy has kinks, at which no step goes down. A short one is taken all the same.
+            history.clear()
+            kinks += 1
         change = new_gradient - gradient
-        if (curvature := _dot(step, change)) > 0:
+        curvature = _dot(step, change)
+        if new_value < value and curvature > 0:
             history.append(_Secant(step, change, curvature))
         poses = moved
         value = new_value

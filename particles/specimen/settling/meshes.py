@@ -21,6 +21,7 @@ from particles.specimen.settling.overlaps import (
     ENERGY,
     FORCE,
     HOST_TORQUE,
+    MARGIN,
     TORQUE,
     TOUCHING,
     WALL,
@@ -70,7 +71,7 @@ class _Meshes(NamedTuple):
 class MeshBodies:
     """`shapes` are vertices and faces of unit equivalent radius, star-shaped about the origin.
 
-    For each grain, `shape_numbers` says which it has, and `padding` how far it is grown.
+    For each grain, `shape_numbers` says which it has.
     """
 
     def __init__(
@@ -78,12 +79,12 @@ class MeshBodies:
         shapes: Sequence[tuple[Floats, Integers]],
         shape_numbers: Integers,
         radii: Floats,
-        padding: Floats,
+        gap: float,
         threads: int | None,
     ) -> None:
         self._threads = threads
-        relative = padding / radii
-        classes = np.floor(np.log(relative / relative.min()) / np.log(_PADDING_STEP)).astype(int)
+        relative = gap / 2 / radii
+        classes = np.floor(np.log1p(relative / MARGIN) / np.log(_PADDING_STEP)).astype(int)
         keys = shape_numbers * np.int64(classes.max() + 1) + classes
         _, firsts, surface = np.unique(keys, return_index=True, return_inverse=True)
         paddings = np.zeros(len(firsts))

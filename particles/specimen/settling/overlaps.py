@@ -17,6 +17,9 @@ from particles.runtime.threads import run, spans
 from particles.specimen.container import PERIODIC, Container, Pairs
 from particles.specimen.settling.poses import Poses
 
+MARGIN = 0.005
+"""Beyond its half of the gap, each grain is grown by this share of its size. Overlaps need only
+fall below that, which takes far fewer steps than removing them, and costs 1.5% of the density."""
 WALL = -1
 # The columns of a link's result. Forces and torques are gradients, so they point uphill.
 ENERGY, DEEPEST, TOUCHING, FORCE, TORQUE, HOST_TORQUE, _COLUMNS = 0, 1, 2, 3, 6, 9, 12

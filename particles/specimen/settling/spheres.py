@@ -13,6 +13,7 @@ from particles.specimen.settling.overlaps import (
     ENERGY,
     FORCE,
     HOST_TORQUE,
+    MARGIN,
     TORQUE,
     TOUCHING,
     WALL,
@@ -35,12 +36,11 @@ class _Clumps(NamedTuple):
 class ClumpBodies:
     """`spheres` has rows of (x, y, z, r) for each shape, at unit equivalent radius.
 
-    For each grain, `shape_numbers` says which it has, and `padding` how much to add to each r.
+    For each grain, `shape_numbers` says which it has.
     """
 
-    def __init__(
-        self, spheres: Floats, shape_numbers: Integers, radii: Floats, padding: Floats
-    ) -> None:
+    def __init__(self, spheres: Floats, shape_numbers: Integers, radii: Floats, gap: float) -> None:
+        padding = gap / 2 + MARGIN * radii
         self._clumps = _Clumps(spheres, shape_numbers, radii, padding)
         farthest = (np.linalg.norm(spheres[..., :3], axis=2) + spheres[..., 3]).max(axis=1)
         self.reaches = radii * farthest[shape_numbers] + padding
@@ -48,7 +48,7 @@ class ClumpBodies:
     @staticmethod
     def balls(radii: Floats) -> "ClumpBodies":
         ball = np.array([[[0.0, 0.0, 0.0, 1.0]]])
-        return ClumpBodies(ball, np.zeros(len(radii), np.int64), radii, np.zeros(len(radii)))
+        return ClumpBodies(ball, np.zeros(len(radii), np.int64), radii, gap=0.0)
 
     def watch(self, container: Container, poses: Poses, links: Links, detail: Detail) -> Watched:
         starts = np.zeros(len(links.guests) + 1, np.int64)

@@ -22,21 +22,17 @@ from particles.runtime.threads import report
 from particles.specimen.container import Container, Pairs
 from particles.specimen.settling.bedding import Bedding
 from particles.specimen.settling.descent import descend
-from particles.specimen.settling.distances import PairValues, exact_distances
-from particles.specimen.settling.overlaps import Bodies, Detail, Overlaps, links_of
+from particles.specimen.settling.distances import Clearances, PairValues
+from particles.specimen.settling.overlaps import MARGIN, Bodies, Detail, Overlaps, links_of
 from particles.specimen.settling.poses import Poses, Sizes, uniform_rotations
 from particles.specimen.settling.spheres import ClumpBodies
 from particles.sphere.draws import stream, uniforms
-
-MARGIN = 0.005
-"""The padding on each grain beyond its half of the gap, over its radius. Overlaps need only fall
-below it, which takes far fewer steps than removing them, and costs 1.5% of the density."""
 
 _BALL_FRACTION = 0.55  # at which balls part in a few steps
 _SPREADINGS = 8
 _SHRINK = 1.05  # of the container in one step: more would push grains through each other
 _COARSE_POINTS = 120  # the vertices at which a round grain is watched during compression
-_DEEP = 0.1  # of a radius: an overlap that is too deep to go on compressing
+_DEEP = 0.06  # of a radius: an overlap that is too deep to go on compressing
 _FEW_DEEP = 0.02  # deep overlaps for each grain, from which on the whole packing is stuck
 _PATIENCE = 3  # rounds without progress before something is changed
 _PROGRESS = 0.87  # a round that leaves more of the energy than this has made none
@@ -46,8 +42,12 @@ _MOST_SLACK = 0.3  # of the smaller radius
 _FEW_THREADED = 0.1  # deep overlaps for each grain, below which they are knots and no jam
 _KNOT_STRAIN = 0.001  # the container's growth, to undo a knot
 _JAM_STRAINS = (0.003, 0.03)  # its least and greatest growth in a jam
-_NEAR_MISS = 1.01  # a jam within this factor of the width may yield to another compression
+_SLIGHT_GROWTH = 1.01  # of the width: on the way to the target, less than this is no setback
+# Like cyclic loading, each new compression of a jam gains a little. From further off than this
+# factor in the width, they would not reach the target.
+_NEAR_MISS = 1.03
 _MOST_RETRIES = 3
+_KNEADINGS = 4  # in one go: they gain 2 or 3% of the density of flat grains
 
 
 class _Relaxation(NamedTuple):
@@ -61,7 +61,7 @@ class _Relaxation(NamedTuple):
 
 # The skin shrinks with the overlaps, since the grains have less far to move.
 _SPREAD = _Relaxation(Detail(skin=0.6), steps=12, tolerance=0.0)
-_COMPRESS = _Relaxation(Detail(skin=0.3), steps=14, tolerance=0.03)
+_COMPRESS = _Relaxation(Detail(skin=0.3), steps=30, tolerance=0.03)
 _ALL_VERTICES = _Relaxation(Detail(skin=0.2), steps=30, tolerance=6 * MARGIN)
 _WITH_EDGES = _Relaxation(Detail(skin=0.14, edges=True), steps=60, tolerance=1.2 * MARGIN)
 _TESTABLE = 3 * MARGIN  # with deeper overlaps than this, the exact test is sure to fail
@@ -75,6 +75,8 @@ class Load:
     """Their meshes, their clumps or both. No grain may touch another in any of them."""
     sizes: Sizes
     gap: float
+    near: float
+    """The distance up to which neighbours are measured."""
     vertex_count: float
     """About how many each mesh has."""
     bedding: Bedding | None
@@ -87,6 +89,8 @@ class Packing(NamedTuple):
     poses: Poses
     jammed: bool
     """Whether they pressed on each other throughout, and so kept the container from its size."""
+    clearances: Clearances
+    """Those of the grains' first form."""
 
 
 def settle(load: Load, target: Container, seed: int, threads: int | None) -> Packing:
@@ -94,22 +98,27 @@ def settle(load: Load, target: Container, seed: int, threads: int | None) -> Pac
     state = _State(load, target, seed, threads)
     steps = state.spread()
     best = None
-    retries = 0
+    failures = 0
     while True:
         report("Packing", steps - round(math.log(state.widening, _SHRINK)), steps + 1)
-        arrived = state.widening == 1
+        has_eased = state.ease()
+        if not has_eased and state.widening == 1:
+            state.knead()
+            state.resize(1)
         # Vertices alone may stall where edges would not, so only a clean packing shows a jam.
-        if not state.ease() or arrived:
+        if not has_eased or state.widening == 1:
             width = state.widening
             packing = _Separation(state).run()
             if best is None or packing.container.volume < best.container.volume:
                 best = packing
-            retries += arrived
-            # Far from the target, a jam that costs less than one part in a hundred is passed over.
-            is_final = packing.jammed and state.widening > _NEAR_MISS * width
-            if state.widening == 1 or is_final or retries > _MOST_RETRIES:
+            has_failed = state.widening > (1 if width == 1 else _SLIGHT_GROWTH * width)
+            failures += has_failed
+            is_hopeless = has_failed and packing.jammed and state.widening > _NEAR_MISS
+            if state.widening == 1 or is_hopeless or failures > _MOST_RETRIES:
                 report("Packing", 1, 1)
                 return best._replace(jammed=packing.jammed or best.jammed)
+            if has_failed and packing.jammed:
+                state.knead()
         state.resize(max(state.widening / _SHRINK, 1))
 
 
@@ -161,13 +170,14 @@ class _State:
         if load.bedding:
             rotations = load.bedding.tilted(rotations)
         self.poses = Poses(target.places(draws[:, :3]), rotations)
-        self.slack = PairValues(count, 0.0)
+        self.slack = PairValues(0.0)
         self.wall_slack = np.zeros(count)
         # Long or flat grains start far apart, and are watched at more of their vertices, or they
         # would be threaded through each other.
         self._ball_radii = np.maximum(load.sizes.radii, load.sizes.outer - load.sizes.inner)
         points = _COARSE_POINTS * np.mean(self._ball_radii / load.sizes.radii) ** 4
-        self._stride = max(1, int(load.vertex_count / points)) | 1  # odd, to mix a grid's rows
+        stride = max(1, int(load.vertex_count / points)) | 1  # odd, to mix a grid's rows
+        self._compression = _COMPRESS._replace(detail=_COMPRESS.detail._replace(stride=stride))
 
     @property
     def container(self) -> Container:
@@ -178,9 +188,8 @@ class _State:
         self.poses = Poses(positions, self.poses.rotations)
         self.widening = widening
 
-    def neighbours(self, reaches: Floats) -> Pairs:
+    def wrap(self) -> None:
         self.poses = Poses(self.container.wrapped(self.poses.positions), self.poses.rotations)
-        return self.container.pairs(self.poses.positions, reaches)
 
     def spread(self) -> int:
         """Part the balls in a container wide enough for them. Returns the steps to shrink it by."""
@@ -190,18 +199,17 @@ class _State:
         self.resize(_SHRINK**steps)
         # Balls cannot be threaded, so they may move as freely as if they were larger.
         sizes = Sizes(radii=radii, inner=4 * radii, outer=radii)
-        balls = Load([ClumpBodies.balls(radii)], sizes, gap=0, vertex_count=1, bedding=None)
+        balls = Load([ClumpBodies.balls(radii)], sizes, gap=0, near=0, vertex_count=1, bedding=None)
         for _ in range(_SPREADINGS):
             self.relax(_SPREAD, balls)
         return steps
 
     def ease(self) -> bool:
         """Relax until no overlap is deep. False if many stay so."""
-        settings = _COMPRESS._replace(detail=_COMPRESS.detail._replace(stride=self._stride))
         radii = self.load.sizes.radii
         energy = np.inf
         for attempt in range(_MOST_ROUNDS):
-            last = self.relax(settings, self.load)
+            last = self.relax(self._compression, self.load)
             if attempt and last.deepest < _DEEP:  # the first round's lists predate its long moves
                 return True
             if attempt >= 2 * _PATIENCE and last.energy > _PROGRESS * energy:
@@ -209,10 +217,20 @@ class _State:
             energy = last.energy
         return bool(np.sum(last.depths > _DEEP * radii.max()) < _FEW_DEEP * len(radii))
 
+    def knead(self) -> None:
+        """Press the grains harder than is needed and let go, which rearranges them more densely."""
+        for _ in range(_KNEADINGS):
+            for widening in (1 / _SHRINK, _SHRINK):
+                self.resize(widening)
+                for _ in range(_PATIENCE):
+                    self.relax(self._compression, self.load)
+
     def relax(self, settings: _Relaxation, load: Load) -> _Round:
         """List the neighbours, and go downhill."""
         sizes = load.sizes
-        pairs = self.neighbours(sizes.outer + settings.detail.skin / 2 * sizes.radii)
+        self.wrap()
+        reaches = sizes.outer + settings.detail.skin / 2 * sizes.radii
+        pairs = self.container.pairs(self.poses.positions, reaches)
         links = links_of(self.container, pairs, self.slack.get(pairs), self.wall_slack)
         overlaps = Overlaps(
             load.forms, self.container, self.poses, links, settings.detail, self._threads
@@ -234,6 +252,8 @@ class _Separation:
         self._state = state
         self._load = state.load
         self._radii = state.load.sizes.radii
+        load = state.load
+        self._clearances = [Clearances(each, load.sizes.outer, load.near) for each in load.forms]
         self._jammed = False
         self._least_energy = np.inf
         self._stalled_rounds = 0
@@ -243,7 +263,7 @@ class _Separation:
 
     def run(self) -> Packing:
         state = self._state
-        state.slack = PairValues(len(self._radii), 0.0)
+        state.slack = PairValues(0.0)
         state.relax(_ALL_VERTICES, self._load)
         for _ in range(_MOST_ROUNDS):
             last = state.relax(_WITH_EDGES, self._load)
@@ -251,7 +271,7 @@ class _Separation:
                 self._watch_for_stall(last)
             elif self._passes_exact_test():
                 report("Clearing overlaps", 1, 1)
-                return Packing(state.container, state.poses, self._jammed)
+                return Packing(state.container, state.poses, self._jammed, self._clearances[0])
         raise ParticlesError("the grains could not be parted; try a lower fraction")
 
     def _watch_for_stall(self, last: _Round) -> None:
@@ -278,14 +298,17 @@ class _Separation:
         """If it fails, the pairs and grains at fault are set to keep further apart."""
         state = self._state
         load = self._load
-        pairs = state.neighbours(load.sizes.outer)
-        too_near = exact_distances(load.forms, state.poses, pairs, load.gap) < load.gap
+        state.wrap()
+        found = [each(state.container, state.poses, load.gap) for each in self._clearances]
+        pairs = found[0][0]
+        distances = np.min([each for _, each in found], axis=0)
+        too_near = distances < load.gap
         walls = [each.wall_distances(state.container, state.poses) for each in load.forms]
         at_wall = np.min(walls, axis=0) < load.gap / 2
         if not too_near.any() and not at_wall.any():
             return True
         self._watch_for_knots(pairs.where(too_near))
-        self._add_slack(pairs.where(too_near), at_wall)
+        self._add_slack(pairs.where(too_near), load.gap - distances[too_near], at_wall)
         self._least_energy = np.inf
         self._stalled_rounds = 0
         left = np.log1p(self._failures[-1]) / np.log1p(max(*self._failures, 1))
@@ -301,13 +324,13 @@ class _Separation:
         if self._stuck_tests >= _PATIENCE:
             self._unthread(failing)
         if self._stuck_tests >= 3 * _PATIENCE:
-            self._state.resize(self._state.widening * _NEAR_MISS)
+            self._state.resize(self._state.widening * _SLIGHT_GROWTH)
 
-    def _add_slack(self, failing: Pairs, at_wall: Array) -> None:
+    def _add_slack(self, failing: Pairs, lacking: Floats, at_wall: Array) -> None:
         state = self._state
         least = 2 * MARGIN * self._radii.min()
         smaller = np.minimum(self._radii[failing.first], self._radii[failing.second])
-        more = _EDGE_SLACK * edge_length(self._load.vertex_count) * smaller + least
+        more = _EDGE_SLACK * edge_length(self._load.vertex_count) * smaller + lacking + least
         grown = 1.5 * state.slack.get(failing) + more  # geometric, so that few tests are needed
         state.slack.put(failing, np.minimum(grown, _MOST_SLACK * smaller))
         state.wall_slack[at_wall] += least

@@ -12,6 +12,7 @@ from particles.mesh.triangles import Point, along, cross, dot, minus, normal, ti
 from particles.runtime.arrays import Floats, Integers, Singles
 from particles.runtime.jit import borrowing_kernel, helper
 from particles.runtime.threads import run
+from particles.specimen.settling.overlaps import MARGIN
 from particles.specimen.settling.poses import row_point
 
 LEAF_FACES = 2
@@ -82,7 +83,7 @@ def indexed(surfaces: Sequence[Surface], threads: int | None) -> Surfaces:
         heights = np.einsum("vi,vi->v", points, vertex_normals(points, faces))
         heights = np.maximum(heights, _LEAST_COSINE * np.linalg.norm(points, axis=1))
         vertices[rows] = points
-        padded[rows] = points * (1 + padding / heights)[:, None]
+        padded[rows] = points * (1 + MARGIN + padding / heights)[:, None]
         _fill_cube_map(table, index)
         _fill_tree(table, index)
 
