@@ -57,6 +57,9 @@ def test_examples_run_without_a_warning(page, cli, monkeypatch, request):
         if language == "python" and "blender" not in needs:
             exec(code, {"__name__": "example"})  # here a ParticlesWarning is an error
             continue
+        if language == "toml" and (named := re.match(r"# (\S+\.toml)\n", code)):
+            Path(named[1]).write_text(code, "utf-8")  # for the commands that follow
+            continue
         if language == "toml":
             Path("example.toml").write_text(code, "utf-8")
             code = "particles generate example.toml -o example.ply"

@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     files.add_argument("--spheres", type=int, metavar="N", help="in each clump (default: 10)")
     files.add_argument("--density", type=float, help="mass per volume, in the grains' unit")
-    sources = "a mix file, or a folder: a library or your own scans"
+    sources = "a mix file or a folder of meshes"
     options.add_recipe_arguments(parser, also=sources, hidden=_FOR_ONE_PARTICLE)
 
 

@@ -149,8 +149,10 @@ class _Folder:
         return rows
 
     def _found(self) -> list[dict[str, Any]]:
-        with reading(self._folder / "."):
+        try:
             paths = sorted(path for path in self._folder.iterdir() if path.name[0] != ".")
+        except OSError as error:
+            raise ParticlesError(f"cannot read {self._folder}: {error.strerror}") from None
         readable = [path for path in paths if path.suffix.lower() in READERS and path.is_file()]
         certain = [path for path in readable if path.suffix.lower() not in _NOT_ONLY_MESHES]
         if not readable:

@@ -11,8 +11,8 @@ from scipy.spatial import ConvexHull
 
 import particles
 from benchmarks.timing import PARTICLES, THREADS, Row, faster, memory, race, time_and_memory, within
-from particles.batch.plan import planned
-from particles.specimen.grains import made
+from particles.specimen.grains import chosen
+from particles.specimen.mix_file import order_for
 
 COUNT, FRACTION = 1000, 0.62
 
@@ -57,7 +57,7 @@ def rows() -> Iterator[Row]:
     specimen = particles.pack(recipe, count=COUNT, fraction=FRACTION)
     whole, making = race(
         lambda: particles.pack(recipe, count=COUNT, fraction=FRACTION),
-        lambda: made(planned(recipe, None, None, None, None)[0], COUNT, THREADS),
+        lambda: chosen(order_for(recipe, {"count": COUNT}), THREADS),
         rounds=2,
         warm=False,
     )

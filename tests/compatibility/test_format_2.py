@@ -103,5 +103,9 @@ def test_a_new_specimen_has_the_stored_layout(cli):
     names = ("a.csv", "a.data", "a.yade")
     flags = "--count 30 --seed 7 --grid icosphere:1 --size 2mm --fraction 0.4 --spheres 3"
     cli(f"pack gravel {flags}", *(f"--output={name}" for name in names))
-    for name in (*names, "a.csv.toml", "a.data.rigid"):
+    for name in ("a.data", "a.yade", "a.data.rigid"):
         assert words(name) == words(STORED / "specimen" / name)
+    # The table has gained a last column, and the recipe is followed by the specimen's mix.
+    assert words("a.csv") == [*words(STORED / "specimen" / "a.csv"), "phase", *["grains"] * 30]
+    stored = words(STORED / "specimen" / "a.csv.toml")
+    assert words("a.csv.toml")[: len(stored)] == stored

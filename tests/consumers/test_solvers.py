@@ -8,6 +8,7 @@ import pytest
 import pyvista
 import trimesh
 
+import particles
 from outside import ROOT, module, program, run
 
 EXAMPLES = ROOT / "assets" / "examples"
@@ -86,14 +87,59 @@ def test_gmsh_meshio_and_vtk_read_the_solid(cli, rock):
         gmsh.finalize()
 
 
-def test_lammps_keeps_a_specimen_at_rest_and_then_compresses_it(cli):
-    grains = "gravel --count 60 --grid icosphere:3 --size 3mm --unit m --seed 1"
-    made = cli(f"pack {grains} --fraction 0.55 --density 2650 -o specimen.data --json").json
-    log = run(program("lmp"), "-in", EXAMPLES / "compress.lammps")
-    rest, squeeze = (
+TWO_MINERALS = """
+[specimen]
+count = 150
+void_ratio = 0.65
+unit = "m"
+seed = 1
+
+[[specimen.phase]]
+name = "quartz"
+source = "crushed-sand"
+fraction = 0.7
+size = "3mm"
+shapes = 10
+density = 2650
+
+[[specimen.phase]]
+name = "magnetite"
+source = "gravel"
+fraction = 0.3
+size = "2mm:3mm"
+shapes = 10
+density = 5170
+"""
+BODIES = """
+compute bodies all chunk/atom molecule
+compute types all property/atom type
+compute kinds all reduce/chunk bodies max c_types
+fix listed all ave/time 1 1 1 c_kinds mode vector file kinds.txt
+run 0
+write_restart unused.restart
+"""
+
+
+def test_lammps_has_true_masses_and_inertias_at_rest_and_then_compresses(cli):
+    Path("sand.toml").write_text(TWO_MINERALS)
+    made = cli("pack sand.toml -o specimen.data -o specimen.csv --json").json
+    assert made["void_ratio"] == pytest.approx(0.65) and made["clumps_only"]
+    Path("in.lammps").write_text((EXAMPLES / "compress.lammps").read_text() + BODIES)
+    log = run(program("lmp"), "-in", "in.lammps")
+    rest, squeeze, _ = (
         np.loadtxt(t.splitlines()) for t in re.findall(r"(?s)Step [^\n]*\n(.*?)Loop", log)
     )
     assert not rest[:, 2:].any()
     assert squeeze[-1, 1] == pytest.approx(0.92**3 * rest[0, 1]) and squeeze[-1, 3] > 1e3
-    mass = np.loadtxt("specimen.data.rigid", skiprows=2)[:, 1].sum()
-    assert mass == pytest.approx(2650 * made["fraction"] * np.prod(made["cell"]))
+
+    specimen = particles.pack("specimen.csv.toml")
+    np.testing.assert_array_equal(np.loadtxt("kinds.txt", skiprows=4)[:, 1], specimen.phase_numbers)
+    # LAMMPS writes its own view of the bodies beside a restart file, in the layout of the infile.
+    bodies = np.loadtxt("unused.restart.rigid", skiprows=3)
+    for body, grain, phase in zip(bodies, specimen.grains, specimen.phase_numbers, strict=True):
+        surface = trimesh.Trimesh(grain.vertices, grain.faces, process=False)
+        surface.density = (2650, 5170)[phase - 1]
+        xx, yy, zz, xy, xz, yz = body[5:11]
+        moments = np.linalg.eigvalsh([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+        assert body[1] == pytest.approx(surface.mass, rel=1e-6)
+        np.testing.assert_allclose(moments, np.linalg.eigvalsh(surface.moment_inertia), rtol=1e-5)

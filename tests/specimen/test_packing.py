@@ -1,39 +1,12 @@
-import itertools
-
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 import particles
-from outside import module
+from packings import exact_gap, placed
 
 COARSE = {"grid": "icosphere:2", "seed": 1}
-
-
-def placed(specimen):
-    """Each grain's vertices, rounded as a file rounds them."""
-    mesh = specimen.mesh()
-    ends = np.cumsum([len(grain.vertices) for grain in specimen.grains])[:-1]
-    return np.split(mesh.vertices.astype(np.float32).astype(float), ends)
-
-
-def exact_gap(specimen, search):
-    """The least distance by manifold3d, which is 0 where solids intersect."""
-    manifold = module("manifold3d")
-    points, cell = placed(specimen), np.array(specimen.cell)
-    solids = [
-        manifold.Manifold(manifold.Mesh64(np.array(own), np.array(grain.faces, np.uint64)))
-        for own, grain in zip(points, specimen.grains, strict=True)
-    ]
-    assert sum(solid.volume() for solid in solids) > 0.4 * cell.prod() * specimen.fraction
-    low, high = (np.array([end(own, axis=0) for own in points]) for end in (np.min, np.max))
-    steps, least = (-1, 0, 1) if specimen.container == "periodic" else (0,), search
-    for shift in np.array(list(itertools.product(steps, repeat=3))) * cell:
-        near = (low[:, None] < high + shift + search) & (low + shift < high[:, None] + search)
-        for i, j in np.argwhere(np.triu(near.all(axis=2), 0 if shift.any() else 1)):
-            least = min(least, solids[i].min_gap(solids[j].translate(shift), search))
-    return least
 
 
 @pytest.fixture(scope="module")
@@ -124,7 +97,100 @@ def test_the_table_makes_the_grains_again(cli):
         ("--count 50 --container cylinder --proportions 1 2 1", "equal"),
         ("--count 50 --gap 1mm", "--size"),
         ("", "--count"),
+        ("--cell 10mm", "--size"),
+        ("--cell 10 20", "cylinder"),
+        ("--cell 10 10mm 10", "every side"),
+        ("--cell 10 --count 50 --fraction 0.5", "leave one"),
+        ("--cell 3 --count 50", "times the cell's volume"),
+        ("--cell 10 --proportions 1 1 2", "not both"),
+        ("--count 50 --fraction 0.5 --void-ratio 1", "not both"),
+        ("--count 50 --bedding 2", "bedding"),
+        ("--cell 1m --size 2mm", "smaller cell"),
+        ("--count 1000001 --shapes 5", "1000000"),
+        ("--count 200000 --shapes 5", "write a table"),
     ],
 )
 def test_bad_requests_are_refused(cli, tmp_path, options, cause):
     assert cli(f"pack gravel {options} -o a.ply").refused(cause) and not list(tmp_path.iterdir())
+
+
+def test_a_loose_packing_reports_its_true_gap():
+    specimen = particles.pack("gravel", count=4, fraction=0.001, **COARSE)
+    assert specimen.smallest_gap > 1
+    assert exact_gap(specimen, 30) == pytest.approx(specimen.smallest_gap, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("container", "cell", "size", "volume"),
+    [("box", "20mm", "4mm", 8000), ("cylinder", ("15mm", "3cm"), ("2mm", "4mm"), 1687.5 * np.pi)],
+)
+def test_a_cell_is_exact_and_filled_to_its_fraction(container, cell, size, volume):
+    specimen = particles.pack(
+        "gravel", container=container, cell=cell, size=size, void_ratio=1.5, **COARSE
+    )
+    assert specimen.cell == ((20, 20, 20) if container == "box" else (15, 15, 30))
+    assert specimen.mesh().volume / volume == pytest.approx(0.4, abs=0.002)
+    assert (specimen.porosity, specimen.void_ratio) == pytest.approx((0.6, 1.5), rel=0.01)
+
+
+def test_a_count_in_a_cell_gives_the_fraction():
+    specimen = particles.pack("gravel", cell=(8, 8, 9), count=50, **COARSE)
+    assert specimen.cell == (8, 8, 9) and len(specimen.grains) == 50
+    assert specimen.fraction == pytest.approx(specimen.mesh().volume / 576)
+
+
+def test_a_cell_that_cannot_be_filled_keeps_its_size():
+    balls = {"shapes": 3, "size": ("1.8mm", "2.2mm"), "grid": "icosphere:1", "seed": 1}
+    with pytest.warns(particles.ParticlesWarning, match="jam before 0.85"):
+        specimen = particles.pack("bubble", cell=7, fraction=0.85, **balls)
+    assert specimen.cell == (7, 7, 7) and 0.55 < specimen.fraction < 0.8
+    with pytest.raises(particles.ParticlesError, match=r"try --count (\d+)") as refusal:
+        particles.pack("bubble", cell=7, count=80, **balls)
+    fitting = int(str(refusal.value).split()[-1])
+    assert particles.pack("bubble", cell=7, count=fitting, **balls).cell == (7, 7, 7)
+
+
+def test_equal_grains_are_scaled_to_the_fraction_with_a_warning():
+    with pytest.warns(particles.ParticlesWarning, match="scaled by"):
+        specimen = particles.pack("bubble", cell=5, fraction=0.25, shapes=1, **COARSE)
+    assert specimen.mesh().volume / 125 == pytest.approx(0.25)
+
+
+def test_reused_shapes_keep_the_gap_at_every_size():
+    sizes = {"size": ("1mm", "4mm"), "gap": "50um"}
+    specimen = particles.pack("gravel", count=150, shapes=4, fraction=0.5, **sizes, **COARSE)
+    sphericities = {round(grain.volume ** (2 / 3) / grain.area, 9) for grain in specimen.grains}
+    assert len(sphericities) == 4 and len({grain.volume for grain in specimen.grains}) == 150
+    assert 0.05 <= exact_gap(specimen, 0.06) == pytest.approx(specimen.smallest_gap, abs=1e-5)
+
+
+def test_bedding_lays_shale_flat_and_lets_it_pack_densely():
+    specimen = particles.pack("shale", count=120, bedding=0.8, fraction=0.55, **COARSE)
+    mesh = specimen.mesh()
+    surfaces = mesh.to_trimesh().split(only_watertight=False)
+    axes = np.array([np.linalg.eigh(each.moment_inertia)[1][:, -1] for each in surfaces])
+    np.testing.assert_allclose((axes**2).mean(axis=0), specimen.fabric, atol=1e-6)
+    np.testing.assert_allclose(specimen.fabric, (0.2 / 3, 0.2 / 3, 2.6 / 3), atol=0.03)
+    assert mesh.volume / np.prod(specimen.cell) == pytest.approx(0.55)
+    assert exact_gap(specimen, 1e-3) > 0
+
+
+def test_flags_that_do_nothing_are_hidden_and_warned_of(cli, capsys):
+    with pytest.raises(SystemExit):
+        cli("pack --help")
+    listed = capsys.readouterr().out
+    assert "--align" not in listed and "--facets" in listed
+    done = cli(
+        "pack gravel --count 30 --fraction 0.3 --grid icosphere:1 --align --density 2 -o a.ply"
+    )
+    assert "--align does nothing" in done.err and "--density does nothing" in done.err
+    assert all(words in done.out for words in ("void ratio", "porosity", "coordination number"))
+
+
+def test_a_picture_that_fails_leaves_no_other_file(cli, tmp_path, opengl, monkeypatch):
+    def fail(*_):
+        raise particles.ParticlesError("no picture")
+
+    monkeypatch.setattr("particles.render.scene.photograph", fail)
+    assert cli("pack gravel --count 30 --fraction 0.3 -o a.csv -o a.png").refused("no picture")
+    assert not list(tmp_path.iterdir())

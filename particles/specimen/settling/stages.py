@@ -60,7 +60,7 @@ class _Relaxation(NamedTuple):
 
 
 # The skin shrinks with the overlaps, since the grains have less far to move.
-_SPREAD = _Relaxation(Detail(skin=0.6), steps=12, tolerance=0.0)
+_SPREAD = _Relaxation(Detail(skin=0.25), steps=12, tolerance=0.0)
 _COMPRESS = _Relaxation(Detail(skin=0.3), steps=30, tolerance=0.03)
 _ALL_VERTICES = _Relaxation(Detail(skin=0.2), steps=30, tolerance=6 * MARGIN)
 _WITH_EDGES = _Relaxation(Detail(skin=0.14, edges=True), steps=60, tolerance=1.2 * MARGIN)
@@ -197,8 +197,8 @@ class _State:
         crowding = 4 / 3 * np.pi * np.sum(radii**3) / self._target.volume / _BALL_FRACTION
         steps = max(1, math.ceil(math.log(crowding, _SHRINK) / 3))
         self.resize(_SHRINK**steps)
-        # Balls cannot be threaded, so they may move as freely as if they were larger.
-        sizes = Sizes(radii=radii, inner=4 * radii, outer=radii)
+        # Balls cannot be threaded, so they take the long steps of far larger ones.
+        sizes = Sizes(radii=3 * radii, inner=20 * radii, outer=radii)
         balls = Load([ClumpBodies.balls(radii)], sizes, gap=0, near=0, vertex_count=1, bedding=None)
         for _ in range(_SPREADINGS):
             self.relax(_SPREAD, balls)
@@ -257,8 +257,9 @@ class _Separation:
         self._jammed = False
         self._least_energy = np.inf
         self._stalled_rounds = 0
-        self._failures: list[int] = []
-        """The number of pairs that failed each exact test."""
+        self._most_failures = 1
+        self._crossings = 0
+        """The number of pairs that crossed in the last exact test."""
         self._stuck_tests = 0
 
     def run(self) -> Packing:
@@ -307,22 +308,23 @@ class _Separation:
         at_wall = np.min(walls, axis=0) < load.gap / 2
         if not too_near.any() and not at_wall.any():
             return True
-        self._watch_for_knots(pairs.where(too_near))
+        self._watch_for_knots(pairs.where(distances == 0))
         self._add_slack(pairs.where(too_near), load.gap - distances[too_near], at_wall)
         self._least_energy = np.inf
         self._stalled_rounds = 0
-        left = np.log1p(self._failures[-1]) / np.log1p(max(*self._failures, 1))
+        self._most_failures = max(self._most_failures, too_near.sum())
+        left = np.log1p(too_near.sum()) / np.log1p(self._most_failures)
         report("Clearing overlaps", int(90 * (1 - left)), 100)
         return False
 
-    def _watch_for_knots(self, failing: Pairs) -> None:
-        """Pairs that keep failing are threaded through each other where no vertex shows it."""
-        count = len(failing.first)
-        is_stuck = self._failures and count > _PROGRESS * self._failures[-1] > 0
+    def _watch_for_knots(self, crossing: Pairs) -> None:
+        """Pairs that keep crossing are threaded through each other where no vertex shows it."""
+        count = len(crossing.first)
+        is_stuck = count > _PROGRESS * self._crossings > 0
         self._stuck_tests = self._stuck_tests + 1 if is_stuck else 0
-        self._failures.append(count)
+        self._crossings = count
         if self._stuck_tests >= _PATIENCE:
-            self._unthread(failing)
+            self._unthread(crossing)
         if self._stuck_tests >= 3 * _PATIENCE:
             self._state.resize(self._state.widening * _SLIGHT_GROWTH)
 
