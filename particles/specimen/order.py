@@ -1,6 +1,7 @@
 """What a specimen is to be: its container, its state and its phases, all checked."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -30,6 +31,9 @@ FINEST_GRID = icosphere(4)  # a recipe's grid that is finer was not chosen with 
 _USUAL_GRID = icosphere(3)
 _LEAST_FRACTION = 1e-6
 _LONGEST_NAME = 60
+_CONTROL = re.compile(
+    "[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]"
+)  # no XML or header can hold them
 
 SIZE_KEYS = ("size", "grading", "grading_column", "finest")
 SHARED_KEYS = (*SIZE_KEYS, "ranges", "grid", "faces", "shapes", "density")
@@ -233,7 +237,7 @@ def _phases(
 
 def _phase(table: dict[str, Any]) -> Phase:
     name = table["name"]
-    if not (isinstance(name, str) and name.strip() and name.isprintable()):
+    if not (isinstance(name, str) and name.strip()) or _CONTROL.search(name):
         raise ParticlesError(f"a phase's name must be one line of text, not {shown(name)}")
     if len(name) > _LONGEST_NAME:
         raise ParticlesError(f"a phase's name may have at most {_LONGEST_NAME} characters")

@@ -40,6 +40,7 @@ _MOST_ROUNDS = 600
 _EDGE_SLACK = 0.06  # of an edge's length: added for a pair whose edges still cross
 _MOST_SLACK = 0.3  # of the smaller radius
 _FEW_THREADED = 0.1  # deep overlaps for each grain, below which they are knots and no jam
+_KNOT_TESTS = 5  # failed by one pair: by then its slack has grown as far as it may
 _KNOT_STRAIN = 0.001  # the container's growth, to undo a knot
 _JAM_STRAINS = (0.003, 0.03)  # its least and greatest growth in a jam
 _SLIGHT_GROWTH = 1.01  # of the width: on the way to the target, less than this is no setback
@@ -258,9 +259,8 @@ class _Separation:
         self._least_energy = np.inf
         self._stalled_rounds = 0
         self._most_failures = 1
-        self._crossings = 0
-        """The number of pairs that crossed in the last exact test."""
-        self._stuck_tests = 0
+        self._failures = PairValues(0.0)
+        """How many exact tests each pair has failed."""
 
     def run(self) -> Packing:
         state = self._state
@@ -308,7 +308,7 @@ class _Separation:
         at_wall = np.min(walls, axis=0) < load.gap / 2
         if not too_near.any() and not at_wall.any():
             return True
-        self._watch_for_knots(pairs.where(distances == 0))
+        self._watch_for_knots(pairs.where(too_near))
         self._add_slack(pairs.where(too_near), load.gap - distances[too_near], at_wall)
         self._least_energy = np.inf
         self._stalled_rounds = 0
@@ -317,25 +317,24 @@ class _Separation:
         report("Clearing overlaps", int(90 * (1 - left)), 100)
         return False
 
-    def _watch_for_knots(self, crossing: Pairs) -> None:
-        """Pairs that keep crossing are threaded through each other where no vertex shows it."""
-        count = len(crossing.first)
-        is_stuck = count > _PROGRESS * self._crossings > 0
-        self._stuck_tests = self._stuck_tests + 1 if is_stuck else 0
-        self._crossings = count
-        if self._stuck_tests >= _PATIENCE:
-            self._unthread(crossing)
-        if self._stuck_tests >= 3 * _PATIENCE:
+    def _watch_for_knots(self, failing: Pairs) -> None:
+        """A pair that fails again and again is caught in a way that no vertex shows."""
+        failures = self._failures.get(failing) + 1
+        self._failures.put(failing, failures)
+        self._unthread(failing.where(failures % _KNOT_TESTS == 0))
+        if (failures % (3 * _KNOT_TESTS) == 0).any():
             self._state.resize(self._state.widening * _SLIGHT_GROWTH)
 
     def _add_slack(self, failing: Pairs, lacking: Floats, at_wall: Array) -> None:
         state = self._state
-        least = 2 * MARGIN * self._radii.min()
-        smaller = np.minimum(self._radii[failing.first], self._radii[failing.second])
+        radii = self._radii[[failing.first, failing.second]]
+        smaller = radii.min(axis=0)
+        # Less than this would lie within the tolerance of a round, which would then do nothing.
+        least = MARGIN * radii.sum(axis=0)
         more = _EDGE_SLACK * edge_length(self._load.vertex_count) * smaller + lacking + least
         grown = 1.5 * state.slack.get(failing) + more  # geometric, so that few tests are needed
-        state.slack.put(failing, np.minimum(grown, _MOST_SLACK * smaller))
-        state.wall_slack[at_wall] += least
+        state.slack.put(failing, np.minimum(grown, _MOST_SLACK * smaller + self._load.gap + least))
+        state.wall_slack[at_wall] += MARGIN * self._radii[at_wall]
 
     def _unthread(self, pairs: Pairs) -> None:
         """No vertex shows such a pair the way out, so draw their centres apart."""
