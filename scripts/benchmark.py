@@ -10,7 +10,7 @@ from benchmarks.timing import Row
 
 JOBS = {
     "Making a particle": ("field", "large", "shapes", "others"),
-    "Libraries and specimens": ("library", "packing"),
+    "Libraries and specimens": ("library", "packing", "meshing"),
     "Files": ("files", "reading"),
     "Assets and the explorer": ("assets", "explorer"),
     "Measuring and clumps": ("measuring", "clumps"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from particles.cli.report import grading_rows, print_json, print_table
 from particles.errors import ParticlesError, counted, number_or_text, warn
 
 if TYPE_CHECKING:
+    from particles.specimen.grains import Grains
     from particles.specimen.order import Order
     from particles.specimen.writing import Request
 
@@ -24,7 +26,7 @@ _FOR_ONE_PARTICLE = {
 """Flags that still reach the recipe, and why they are of no use here."""
 _ORDER_FLAGS = (
     *("count", "fraction", "void_ratio", "container", "cell", "proportions", "gap", "bedding"),
-    *("shapes", "spheres", "density"),
+    *("shapes", "spheres", "density", "interface", "element_size"),
 )
 _SHARED_WITH_RECIPE = ("seed", "grid", "faces", "unit")
 _FIGURES = (
@@ -36,7 +38,8 @@ _FIGURES = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = (
-        "a table (.csv), a mesh, a picture (.png), voxels (.vti .npy .tif), LAMMPS (.data) or .yade"
+        "a table (.csv), a mesh, a picture (.png), voxels (.vti .npy .tif), clumps for LAMMPS "
+        "(.data) or .yade, or finite elements (.inp .msh)"
     )
     options.add_outputs(parser, kinds)
     options.add_grading_arguments(parser)
@@ -50,6 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     files.add_argument("--spheres", type=int, metavar="N", help="in each clump (default: 10)")
     files.add_argument("--density", type=float, help="mass per volume, in the grains' unit")
+    add = parser.add_argument_group("finite elements").add_argument
+    add("--interface", type=number_or_text, metavar="T", help="a layer on each grain, as 50um")
+    add("--element-size", type=number_or_text, metavar="H", help="that away from the grains")
+    add("--cells", action="store_true", help="show them in a .vtu or .png, with no .inp or .msh")
     sources = "a mix file or a folder of meshes"
     options.add_recipe_arguments(parser, also=sources, hidden=_FOR_ONE_PARTICLE)
 
@@ -81,20 +88,28 @@ def _add_specimen_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from particles.runtime.threads import thread_count
+    from particles.specimen.grains import chosen
     from particles.specimen.packing import packed
     from particles.specimen.writing import checked_request, write
 
-    request = checked_request(args.output, args.voxels, None, args.color)
+    threads = thread_count(args.threads)
+    request = checked_request(args.output, args.voxels, None, args.color, cells=args.cells)
+    request = request.with_elements(args.interface, args.element_size)
     order = _order(args, request)
     sheets = [phase.sheet_file for phase in order.phases if phase.sheet_file]
     for source in (args.source, *sheets):
         inputs.protect(source, args.output)
     _warn_of_idle_flags(args, request)
-    specimen = packed(order, args.threads, request.check)
+    grains = chosen(order, threads)
+    request.check(grains)
+    if request.cells:
+        order = _ready_for_meshing(order, grains)
+    specimen = packed(order, grains, threads)
     summary: dict[str, Any] = {"files": args.output, "count": len(specimen.positions)}
     summary |= {name: getattr(specimen, name) for name in _FIGURES}
     summary |= {"coordination_number": specimen.neighbours, "clumps_only": order.clumps_only}
-    summary |= write(specimen, request, args.threads)
+    summary |= write(specimen, request, threads)
     if args.json:
         print_json(summary)
     else:
@@ -121,11 +136,31 @@ def _order(args: argparse.Namespace, request: Request) -> Order:
         source = Recipe.load(source, **fixed)
     elif of_model:
         raise ParticlesError(f"a mix takes no {of_model[0]}; set it in the recipe of a phase")
-    order = order_for(source, given)
+    order = order_for(source, given, for_solver=request.cells)
+    if request.cells:
+        order = replace(order, clumps_only=False)
     if not request.wants(CLUMPS) or (order.spheres and args.spheres is None):
         return order  # a mix file that has clumps says itself how they are packed
     spheres = order.spheres or DEFAULT_SPHERES
     return replace(order, spheres=spheres, clumps_only=not request.needs_meshes_apart)
+
+
+def _ready_for_meshing(order: Order, grains: Grains) -> Order:
+    """The order with a gap. Before the long work begins, the user hears what is to come."""
+    from particles.specimen.cells import planned, with_gap
+
+    gapped = with_gap(order, grains)
+    plan = planned(gapped, grains, order.container_for(grains.volumes.sum(), grains.unit))
+    unit = grains.unit or ""
+    if not order.gap:
+        print(
+            f"Tetrahedra need a gap, so it is {plan.gap:g}{unit}; --gap sets it.", file=sys.stderr
+        )
+    cost = (
+        f"about {plan.expected_cells:,} cells, with an element size of {plan.element_size:g}{unit}"
+    )
+    print(f"Expect {cost}.", file=sys.stderr)
+    return gapped
 
 
 def _warn_of_idle_flags(args: argparse.Namespace, request: Request) -> None:
@@ -168,8 +203,23 @@ def _readable(summary: dict[str, Any]) -> dict[str, str]:
         rows["clumps"] = f"fraction {summary['clump_fraction']:.4f}{alone}"
         fit = "{:.2f} on average, and at least {:.2f} (intersection over union with the grain)"
         rows["clump overlap"] = fit.format(*summary["clump_overlap"])
+    if "tetrahedra" in summary:
+        rows |= _element_rows(summary)
     if "shape" in summary:
         grid = " x ".join(map(str, summary["shape"]))
         outside = f"; {summary['outside']} is outside" if summary["outside"] else ""
         rows["voxels"] = f"{grid}, of {lengths(*summary['spacing'])}{outside}"
     return rows
+
+
+def _element_rows(summary: dict[str, Any]) -> dict[str, str]:
+    wedges = f" and {summary['wedges']:,} wedges" if summary["wedges"] else ""
+    thinned = counted(summary["thinned_vertices"], "vertex", "vertices")
+    folds = {"interface": f"thinner at {thinned}, where it would fold"}
+    fractions = summary["meshed_fractions"].items()
+    poor = f"{summary['poor_cells']:,} under 5°"
+    return {
+        "cells": f"{summary['tetrahedra']:,} tetrahedra{wedges}, on {summary['nodes']:,} nodes",
+        "least dihedral": f"{summary['least_dihedral']:.1f}°, with {poor}",
+        "meshed fractions": ", ".join(f"{name} {fraction:.4f}" for name, fraction in fractions),
+    } | (folds if summary["thinned_vertices"] else {})

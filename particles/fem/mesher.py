@@ -1,5 +1,8 @@
 """The calls to gmsh. They run in a child process, since gmsh resets SIGPIPE and changes PATH."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -7,20 +10,24 @@ import numpy as np
 from particles.errors import ParticlesError
 from particles.runtime.arrays import Floats, Integers
 
-_TRIANGLE, _TETRAHEDRON = 2, 4  # gmsh's numbers for them
+TRIANGLE, QUADRILATERAL, TETRAHEDRON, WEDGE = 2, 3, 4, 6  # gmsh's numbers for them
 _COARSEST = 0.12  # of the cube root of the volume
-_OPTIONS = {"General.Terminal": 0, "Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.Algorithm3D": 10}
+_ALWAYS = {"General.Terminal": 0, "Mesh.Renumber": 0}
+_FOR_ONE_BODY = {"Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.Algorithm3D": 10}
 
 
 class Failed(Exception):
     """With gmsh's own message."""
 
 
-def fill(vertices: Floats, shells: list[Integers]) -> tuple[Floats, Integers]:
-    """Nodes and cells for a body of about unit volume, from its outer faces and its cavities'.
+def require_gmsh() -> None:
+    if not find_spec("gmsh"):
+        raise ParticlesError("tetrahedra need gmsh, the extra 'solid': pip install gmsh")
 
-    The first nodes are its vertices.
-    """
+
+@contextmanager
+def session(options: Mapping[str, float]) -> Iterator[Any]:
+    """The module gmsh, started with these options. What it raises becomes `Failed`."""
     try:
         import gmsh
     except OSError as error:
@@ -30,25 +37,41 @@ def fill(vertices: Floats, shells: list[Integers]) -> tuple[Floats, Integers]:
         ) from None
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
-        return _fill(gmsh, vertices, shells)
+        for name, value in {**_ALWAYS, **options}.items():
+            gmsh.option.setNumber(name, value)
+        yield gmsh
     except Exception as error:  # gmsh raises nothing more specific
         raise Failed(str(error)) from None
     finally:
         gmsh.finalize()
 
 
+def nodes_and_cells(gmsh: Any, kind: int) -> tuple[Floats, Integers]:
+    """The model's nodes in the order of their tags, and the corners of its cells of one kind."""
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    order = np.argsort(tags)
+    corners = np.searchsorted(tags[order], gmsh.model.mesh.getElementsByType(kind)[1])
+    return coordinates.reshape(-1, 3)[order], corners.reshape(-1, 3 if kind == TRIANGLE else 4)
+
+
+def fill(vertices: Floats, shells: list[Integers]) -> tuple[Floats, Integers]:
+    """Nodes and cells for a body of about unit volume, from its outer faces and its cavities'.
+
+    The first nodes are its vertices.
+    """
+    with session(_FOR_ONE_BODY) as gmsh:
+        return _fill(gmsh, vertices, shells)
+
+
 def _fill(gmsh: Any, vertices: Floats, shells: list[Integers]) -> tuple[Floats, Integers]:
     model, mesher = gmsh.model, gmsh.model.mesh
-    for name, value in _OPTIONS.items():
-        gmsh.option.setNumber(name, value)
-    gmsh.option.setNumber("Mesh.Renumber", 0)
     surfaces, placed = [], np.zeros(len(vertices), bool)
     for faces in shells:
         surfaces.append(model.addDiscreteEntity(2))
         own = np.unique(faces[~placed[faces]])
         placed[own] = True
         mesher.addNodes(2, surfaces[-1], own + 1, vertices[own].ravel())
-        mesher.addElementsByType(surfaces[-1], _TRIANGLE, [], faces.ravel() + 1)
+        mesher.addElementsByType(surfaces[-1], TRIANGLE, [], faces.ravel() + 1)
     model.geo.addVolume([model.geo.addSurfaceLoop([surface]) for surface in surfaces])
     model.geo.synchronize()
     sizes = mesher.field.add("Extend")
@@ -57,7 +80,4 @@ def _fill(gmsh: Any, vertices: Floats, shells: list[Integers]) -> tuple[Floats, 
     mesher.field.setNumber(sizes, "DistMax", 2 * _COARSEST)
     mesher.field.setAsBackgroundMesh(sizes)
     mesher.generate(3)
-    tags, coordinates, _ = mesher.getNodes()
-    order = np.argsort(tags)
-    cells = np.searchsorted(tags[order], mesher.getElementsByType(_TETRAHEDRON)[1])
-    return coordinates.reshape(-1, 3)[order], cells.reshape(-1, 4)
+    return nodes_and_cells(gmsh, TETRAHEDRON)

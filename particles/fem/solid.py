@@ -3,11 +3,13 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from particles.errors import ParticlesError, flag, integer
+from particles.fem.tables import numbered, write_section
 from particles.fem.tetrahedra import Tetrahedra, tetrahedralize
 from particles.fem.voxels import MAX_VOXELS, signed_distance, voxelize
 from particles.files.atomic import PathLike, Transaction
@@ -22,7 +24,6 @@ from particles.runtime.arrays import Array
 
 _MESHES, _GRIDS = (".inp", ".msh", ".vtu"), (".vti", ".npy")
 SUFFIXES = _MESHES + _GRIDS
-_DIGITS = 13  # CalculiX reads at most 20 characters of a number
 _GRIP = 0.05  # the share of the height in each of the node sets TOP and BOTTOM
 
 
@@ -118,16 +119,10 @@ def _node_data(body: Solid, filled: Tetrahedra, inner: float) -> dict[str, Array
     }
 
 
-def _numbered(template: str, rows: Array) -> bytes:
-    return format_rows(
-        template, np.column_stack([np.arange(len(rows)) + 1, rows]), _DIGITS
-    ).tobytes()
-
-
 def _write_inp(filled: Tetrahedra, body: Solid, file: BinaryIO) -> None:
-    file.write(b"*NODE, NSET=NALL\n" + _numbered("{0}, {1}, {2}, {3}\n", filled.nodes))
+    file.write(b"*NODE, NSET=NALL\n" + numbered("{0}, {1}, {2}, {3}\n", filled.nodes))
     file.write(b"*ELEMENT, TYPE=C3D4, ELSET=GRAIN\n")
-    file.write(_numbered("{0}, {1}, {2}, {3}, {4}\n", filled.cells + 1))
+    file.write(numbered("{0}, {1}, {2}, {3}, {4}\n", filled.cells + 1))
     z = body.vertices[:, 2]
     height = (z - z.min()) / np.ptp(z)
     for name, chosen in {
@@ -141,18 +136,15 @@ def _write_inp(filled: Tetrahedra, body: Solid, file: BinaryIO) -> None:
 
 def _write_msh(filled: Tetrahedra, data: dict[str, Array], file: BinaryIO) -> None:
     """Version 2.2, which most solvers read. meshio's own text form garbles point data."""
-
-    def section(name: str, head: str, rows: bytes = b"") -> None:
-        file.write(f"${name}\n{head}\n".encode() + rows + f"$End{name}\n".encode())
-
+    section = partial(write_section, file)
     count = len(filled.nodes)
     section("MeshFormat", "2.2 0 8")
     section("PhysicalNames", '1\n3 1 "grain"')
-    section("Nodes", str(count), _numbered("{0} {1} {2} {3}\n", filled.nodes))
-    cells = _numbered("{0} 4 2 1 1 {1} {2} {3} {4}\n", filled.cells + 1)
+    section("Nodes", str(count), numbered("{0} {1} {2} {3}\n", filled.nodes))
+    cells = numbered("{0} 4 2 1 1 {1} {2} {3} {4}\n", filled.cells + 1)
     section("Elements", str(len(filled.cells)), cells)
     for name, values in data.items():
-        section("NodeData", f'1\n"{name}"\n1\n0\n3\n0\n1\n{count}', _numbered("{0} {1}\n", values))
+        section("NodeData", f'1\n"{name}"\n1\n0\n3\n0\n1\n{count}', numbered("{0} {1}\n", values))
 
 
 def _write_vtu(filled: Tetrahedra, data: dict[str, Array], file: BinaryIO) -> None:

@@ -1,7 +1,6 @@
 """Filling a closed surface with tetrahedra, through gmsh."""
 
 from dataclasses import dataclass
-from importlib.util import find_spec
 
 import numpy as np
 
@@ -35,8 +34,7 @@ def tetrahedralize(body: Solid) -> Tetrahedra:
             f"{len(body.faces):,} faces are over the limit of {MAX_FACES:,} for tetrahedra; "
             "simplify it first, as with --faces 20000"
         )
-    if not find_spec("gmsh"):
-        raise ParticlesError("tetrahedra need gmsh, the extra 'solid': pip install gmsh")
+    mesher.require_gmsh()
     nodes, cells = [body.vertices], []
     for number in np.unique(body.body):
         vertices, faces, numbers = compacted(body.vertices, body.faces[body.body == number])

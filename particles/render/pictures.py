@@ -20,7 +20,7 @@ SUFFIXES = (".png", ".gif")
 KINDS = ("surface", "map", "profile", "spectrum")
 MAX_PIXELS = 4096
 MAX_GIF_FRAMES = 500
-_PNG_PIXELS = 1000
+PNG_PIXELS = 1000
 _NOTEBOOK_PIXELS = 480
 
 
@@ -61,7 +61,7 @@ def draw(
     kind = choice("kind", kind, KINDS)
     animated = check_picture(path, kind, len(meshes), pixels)
     frames = integer("frames", frames, 1, MAX_GIF_FRAMES)
-    width = pixels or (480 if animated else 640 if path is None else _PNG_PIXELS)
+    width = pixels or (480 if animated else 640 if path is None else PNG_PIXELS)
     north = number("lat", (0 if kind == "profile" else CAMERA[0]) if lat is None else lat, -90, 90)
     east = number("lon", CAMERA[1] if lon is None else lon)
     colours = paint(meshes, color, checked_limits(limits))
@@ -92,7 +92,7 @@ def photo(mesh: Mesh, color: str) -> "Image":
     """The picture that `draw` writes by default, for a caller that saves it with other files."""
     from particles.render.scene import photograph
 
-    return photograph([mesh], paint([mesh], color), [(0, *CAMERA)], _PNG_PIXELS)[0]
+    return photograph([mesh], paint([mesh], color), [(0, *CAMERA)], PNG_PIXELS)[0]
 
 
 def preview(mesh: Mesh) -> bytes:

@@ -1,7 +1,9 @@
 """Independent tasks spread over threads, and word of their progress."""
 
+import math
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,6 +12,7 @@ from typing import TypeVar
 from particles.errors import integer
 
 MAX_THREADS = 1024
+_TICK_SECONDS = 0.25
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -30,6 +33,28 @@ def watching(watcher: Watcher | None) -> Iterator[None]:
 def report(label: str, done: int, total: int) -> None:
     if watcher := _watcher.get():
         watcher(label, done, total)
+
+
+@contextmanager
+def ticking(label: str, seconds: float) -> Iterator[None]:
+    """Report progress by the clock, for work that can give none and should take about so long."""
+    watcher = _watcher.get()
+    has_ended = threading.Event()
+    start = time.monotonic()
+
+    def tick() -> None:
+        while watcher and not has_ended.wait(_TICK_SECONDS):
+            # It nears the end without reaching it, however late the work is.
+            watcher(label, int(99 * math.tanh((time.monotonic() - start) / seconds)), 100)
+
+    ticker = threading.Thread(target=tick, daemon=True)
+    ticker.start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+        ticker.join()
+    report(label, 1, 1)
 
 
 def thread_count(threads: int | None) -> int:

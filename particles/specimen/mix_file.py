@@ -41,9 +41,18 @@ _RIVALS = {
 """The stored keys that an option puts out of force."""
 
 
-def order_for(source: Recipe | PathLike, options: Mapping[str, Any]) -> Order:
-    """The order for a recipe, a folder or a mix file. Options that are not None override it."""
-    given = {key: value for key, value in options.items() if value is not None and value != {}}
+def order_for(
+    source: Recipe | PathLike, options: Mapping[str, Any], *, for_solver: bool = False
+) -> Order:
+    """The order for a recipe, a folder or a mix file. Options that are not None override it.
+
+    Grains for a finite-element solver are coarser by default.
+    """
+    given = {
+        key: value
+        for key, value in options.items()
+        if value is not None and (key != "ranges" or value)
+    }
     stored, phases = _tables_of(source)
     settings = _overridden(stored, given)
     if {"cell", "count"} <= settings.keys():
@@ -56,7 +65,8 @@ def order_for(source: Recipe | PathLike, options: Mapping[str, Any]) -> Order:
         phases = [_overridden(phases[0], {k: v for k, v in given.items() if k in SHARED_KEYS})]
     else:
         _warn_of_unused(given, phases)
-    return checked_order(settings, [_with_defaults(phase, settings) for phase in phases])
+    phases = [_with_defaults(phase, settings) | {"for_solver": for_solver} for phase in phases]
+    return checked_order(settings, phases)
 
 
 def is_mix(source: object) -> bool:
@@ -184,6 +194,8 @@ def mix_text(order: Order, folder: Path) -> str:
         "unit": order.unit,
         "spheres": order.spheres,
         "clumps_only": order.clumps_only,
+        "interface": order.interface,
+        "element_size": order.element_size,
     }
     phases = [_stored_phase(phase, folder) for phase in order.phases]
     has_one_recipe = len(phases) == 1 and isinstance(phases[0]["source"], dict)

@@ -29,6 +29,7 @@ MAX_FRACTION = 0.9
 DEFAULT_FRACTION = 0.55
 FINEST_GRID = icosphere(4)  # a recipe's grid that is finer was not chosen with packing in mind
 _USUAL_GRID = icosphere(3)
+_SOLVER_GRID = icosphere(2)  # about 1,200 tetrahedra for each grain and its share of the matrix
 _LEAST_FRACTION = 1e-6
 _LONGEST_NAME = 60
 _CONTROL = re.compile(
@@ -41,7 +42,7 @@ SHARED_KEYS = (*SIZE_KEYS, "ranges", "grid", "faces", "shapes", "density")
 PHASE_KEYS = ("name", "source", "fraction", "void", *SHARED_KEYS)
 SPECIMEN_KEYS = (
     *("container", "cell", "proportions", "count", "fraction", "void_ratio", "gap", "bedding"),
-    *("unit", "spheres", "clumps_only", "seed"),
+    *("unit", "spheres", "clumps_only", "interface", "element_size", "seed"),
 )
 
 
@@ -60,6 +61,7 @@ class Phase:
     sheet_file: PathLike | None
     ranges: Mapping[str, Any] = field(default_factory=dict)
     faces: int | None
+    """To which a folder's meshes are simplified."""
     shapes: int | None
     density: float | None
     void: bool
@@ -79,6 +81,9 @@ class Order:
     unit: str | None
     spheres: int | None
     clumps_only: bool
+    interface: Length
+    element_size: Length
+    """0 leaves it to the mesher."""
     seed: int
 
     @property
@@ -97,6 +102,12 @@ class Order:
         """The container for grains of this total volume."""
         shape = _container(self.container, np.array(self.proportions), "proportions")
         return self.fixed_container(unit) or shape.with_volume(volume / self.filled)
+
+    def with_elements(self, interface: Length | None, element_size: Length | None) -> "Order":
+        """The same, with these lengths for its finite elements where they are given."""
+        given = {"interface": interface, "element_size": element_size}
+        lengths: dict[str, Any] = {k: _length(k, v) for k, v in given.items() if v is not None}
+        return replace(self, **lengths)
 
     def loosened(self, factor: float) -> "Order":
         """The same, with every phase's fraction times a factor."""
@@ -145,6 +156,8 @@ def checked_order(settings: Mapping[str, Any], phase_tables: list[dict[str, Any]
         unit=None if unit is None else choice("unit", unit, UNITS),
         spheres=None if spheres is None else checked_goal(spheres, None)[0],
         clumps_only=clumps_only,
+        interface=_length("interface", settings.get("interface", 0.0)),
+        element_size=_length("element size", settings.get("element_size", 0.0)),
         seed=checked_seed(settings.get("seed", first.seed if first else None)),
     )
 
@@ -247,7 +260,7 @@ def _phase(table: dict[str, Any]) -> Phase:
         sizes, sheet = _stored_curve(table), None
     else:
         sizes, sheet = sizes_from(*(table.get(key) for key in SIZE_KEYS))
-    faces = table.get("faces")
+    faces = table.get("faces", len(_SOLVER_GRID.faces) if table.get("for_solver") else None)
     shapes = table.get("shapes")
     return Phase(
         name=name.strip(),
@@ -282,5 +295,6 @@ def _source(table: dict[str, Any]) -> Recipe | Path:
             raise ParticlesError("a folder's grains are already made: give no range or grid")
         return Path(source)
     recipe = replace(source, faces=table.get("faces", source.faces))
+    usual_grid = _SOLVER_GRID if table.get("for_solver") else _USUAL_GRID
     is_too_fine = recipe.faces is None and len(recipe.grid) > len(FINEST_GRID)
-    return replace(recipe, grid=table.get("grid", _USUAL_GRID if is_too_fine else recipe.grid))
+    return replace(recipe, grid=table.get("grid", usual_grid if is_too_fine else recipe.grid))

@@ -1,6 +1,6 @@
 """The call that packs grains."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from particles.batch.plan import Length
@@ -87,17 +87,13 @@ def pack(
     """
     options = dict(locals())
     del options["source"], options["threads"]
-    return packed(order_for(source, options), threads)
-
-
-def packed(
-    order: Order, threads: int | None, check: Callable[[Grains], None] | None = None
-) -> Specimen:
-    """The specimen for an order. `check` may refuse its grains before they are placed."""
+    order = order_for(source, options)
     threads = thread_count(threads)
-    grains = chosen(order, threads)
-    if check:
-        check(grains)
+    return packed(order, chosen(order, threads), threads)
+
+
+def packed(order: Order, grains: Grains, threads: int) -> Specimen:
+    """The specimen for an order, from the grains that were chosen for it."""
     wanted = _solid_fraction(order, grains)
     attempt = _attempt(order, grains, threads)
     if attempt.reached == 1:

@@ -1,5 +1,6 @@
 """The Specimen class."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from particles.batch.plan import Length
 from particles.files.atomic import PathLike
 from particles.mesh import Mesh
 from particles.runtime.arrays import Array, Floats, Integers, frozen
@@ -114,18 +116,23 @@ class Specimen:
 
     def save(
         self,
-        path: PathLike,
+        path: PathLike | Sequence[PathLike],
         *,
         voxels: int | None = None,
         density: float | None = None,
         color: str | None = None,
+        interface: Length | None = None,
+        element_size: Length | None = None,
+        cells: bool = False,
         threads: int | None = None,
-    ) -> None:
-        """Write a table (.csv), a mesh, a picture (.png), labelled voxels (.vti .npy .tif), or
-        clumps for LAMMPS (.data) or Yade (.yade).
+    ) -> dict[str, Any]:
+        """Write a table (.csv), a mesh, a picture (.png), labelled voxels (.vti .npy .tif), clumps
+        for LAMMPS (.data) or Yade (.yade), or finite elements (.inp .msh).
 
         Parameters
         ----------
+        path
+            One file, or several.
         voxels
             Their number along the container's longest side: by default 200.
         density
@@ -133,10 +140,22 @@ class Specimen:
             own. By default 1.
         color
             As in `Mesh.save`. A picture is of stone by default.
+        interface, element_size
+            For finite elements: the thickness of a layer on each grain, and the cells' size away
+            from the grains.
+        cells
+            Let a .vtu or a .png show the finite elements, as they do beside an .inp or a .msh.
+
+        Returns
+        -------
+        What the files add to the command's summary, such as the cells' count and quality.
         """
         from particles.specimen.writing import checked_request, write
 
-        write(self, checked_request([path], voxels, density, color), threads)
+        paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+        request = checked_request(paths, voxels, density, color, cells=cells)
+        request = request.with_elements(interface, element_size)
+        return write(self, request, threads)
 
 
 def making_of(specimen: Specimen) -> Making:

@@ -1,7 +1,7 @@
 """A specimen's files, by their suffix."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -9,7 +9,11 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from particles import export
-from particles.errors import ParticlesError, positive, warn
+from particles.batch.plan import Length
+from particles.errors import ParticlesError, flag, positive, warn
+from particles.fem.composite import writers
+from particles.fem.composite.composite import Composite
+from particles.fem.mesher import require_gmsh
 from particles.files.atomic import PathLike, Transaction
 from particles.files.records import csv_lines, flattened
 from particles.files.suffixes import checked_output
@@ -18,6 +22,7 @@ from particles.render import pictures
 from particles.runtime.arrays import Floats
 from particles.runtime.threads import spans
 from particles.specimen import solvers
+from particles.specimen.cells import composite_of
 from particles.specimen.grains import Grains
 from particles.specimen.mix_file import mix_text
 from particles.specimen.specimen import Specimen, joined_mesh, making_of
@@ -26,7 +31,9 @@ from particles.specimen.voxels import checked_voxels, voxel_files
 GRIDS = (".vti", ".npy", ".tif", ".tiff")
 CLUMPS = (".data", ".yade")
 SURFACES = (*MESH_WRITERS, ".png")
-SUFFIXES = (".csv", *SURFACES, *GRIDS, *CLUMPS)
+ELEMENTS = (".inp", ".msh")
+SUFFIXES = (".csv", *SURFACES, *GRIDS, *CLUMPS, *ELEMENTS)
+_VIEWS = (".vtu", ".png")  # which show the elements, if there are any
 _POSE_COLUMNS = ("x", "y", "z", "qw", "qx", "qy", "qz")
 _ROWS_AT_A_TIME = 10_000  # of the table, since a million at once would take gigabytes
 
@@ -39,6 +46,17 @@ class Request:
     voxels: int
     density: float | None
     look: export.FileOptions
+    cells: bool
+    """Whether the specimen is to be meshed."""
+    interface: Length | None = None
+    element_size: Length | None = None
+
+    def with_elements(self, interface: Length | None, element_size: Length | None) -> "Request":
+        if not self.cells and (interface, element_size) != (None, None):
+            raise ParticlesError(
+                f"an interface and an element size apply only to {', '.join(ELEMENTS)}"
+            )
+        return replace(self, interface=interface, element_size=element_size)
 
     def wants(self, suffixes: Sequence[str]) -> bool:
         return any(suffix in suffixes for _, suffix in self.outputs)
@@ -46,7 +64,7 @@ class Request:
     @property
     def needs_meshes_apart(self) -> bool:
         """A table or a picture may come with clumps alone."""
-        return self.wants((*MESH_WRITERS, *GRIDS))
+        return self.cells or self.wants((*MESH_WRITERS, *GRIDS))
 
     def check(self, grains: Grains) -> None:
         """Refuse grains that are too many for these files."""
@@ -55,16 +73,27 @@ class Request:
 
 
 def checked_request(
-    paths: Sequence[PathLike], voxels: int | None, density: float | None, color: str | None
+    paths: Sequence[PathLike],
+    voxels: int | None,
+    density: float | None,
+    color: str | None,
+    *,
+    cells: bool,
 ) -> Request:
+    outputs = [(Path(path), checked_output(path, SUFFIXES)) for path in paths]
     request = Request(
-        outputs=[(Path(path), checked_output(path, SUFFIXES)) for path in paths],
+        outputs=outputs,
+        cells=flag("cells", cells) or any(suffix in ELEMENTS for _, suffix in outputs),
         voxels=checked_voxels(voxels),
         density=None if density is None else positive("density", density),
         look=export.FileOptions(color=color),
     )
     if voxels is not None and not request.wants(GRIDS):
         raise ParticlesError(f"voxels apply only to {', '.join(GRIDS)}")
+    if request.cells and not request.wants((*ELEMENTS, *_VIEWS)):
+        raise ParticlesError(f"cells apply only to {', '.join(ELEMENTS + _VIEWS)}")
+    if request.cells:
+        require_gmsh()
     for path, suffix in request.outputs:
         if suffix == ".png":
             pictures.check_picture(path)
@@ -74,6 +103,10 @@ def checked_request(
 def write(specimen: Specimen, request: Request, threads: int | None) -> dict[str, Any]:
     """Write all of the files or none. Returns what they add to the summary."""
     making = making_of(specimen)
+    summary: dict[str, Any] = {}
+    if request.cells:
+        composite, plan = composite_of(specimen, request.interface, request.element_size)
+        summary |= composite.summary() | {"element_size": plan.element_size}
     if making.order.clumps_only and request.needs_meshes_apart:
         warn("only the clumps were kept apart, so the meshes overlap; pack without clumps_only")
     mesh = cache(specimen.mesh)
@@ -81,7 +114,9 @@ def write(specimen: Specimen, request: Request, threads: int | None) -> dict[str
     clumps = cache(lambda: solvers.PlacedClumps.of(specimen, threads))
     with Transaction() as files:
         for path, suffix in request.outputs:
-            if suffix in MESH_WRITERS:
+            if request.cells and suffix in _CELL_WRITERS:
+                _CELL_WRITERS[suffix](composite, files.open(path))
+            elif suffix in MESH_WRITERS:
                 export.write(mesh(), [path], files, request.look, threads)
             elif suffix in GRIDS:
                 voxels().write(suffix, files.open(path))
@@ -97,7 +132,23 @@ def write(specimen: Specimen, request: Request, threads: int | None) -> dict[str
                 data, bodies = solvers.lammps(clumps(), _densities(specimen, request.density))
                 files.open(path).write(data)
                 files.open(f"{path}.rigid").write(bodies)
-    return dict(voxels().summary) if request.wants(GRIDS) else {}
+    return summary | (voxels().summary if request.wants(GRIDS) else {})
+
+
+def _write_cutaway(composite: Composite, file: BinaryIO) -> None:
+    from particles.render.cutaway import cutaway, material_colours
+
+    grid = writers.as_pyvista(composite)
+    colours = material_colours(grid["material"], grid["grain"], len(composite.materials) - 1)
+    cutaway(grid, colours, pictures.PNG_PIXELS).save(file, "PNG")
+
+
+_CELL_WRITERS = {
+    ".inp": writers.write_inp,
+    ".msh": writers.write_msh,
+    ".vtu": writers.write_vtu,
+    ".png": _write_cutaway,
+}
 
 
 def _densities(specimen: Specimen, given: float | None) -> Floats:

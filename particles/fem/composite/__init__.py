@@ -1,0 +1,1 @@
+"""One conforming mesh of grains, the matrix around them, and a layer between the two."""
