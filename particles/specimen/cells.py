@@ -18,7 +18,7 @@ from particles.specimen.specimen import Specimen, making_of, turns_of
 MAX_CELLS = 10_000_000
 # In the grains' mean edge. Cells across a narrower gap are too flat to be improved, and a wider
 # one costs density.
-_USUAL_GAP = 0.12
+_USUAL_GAP = 0.16
 _USUAL_ELEMENT_SIZE = 1.8  # larger elements save few cells, since most are on the grains' faces
 _FEWEST_ACROSS = 4  # elements along the container's shortest side
 _MOST_OF_THE_GAP = 0.8  # that two layers may take, which leaves the matrix some room

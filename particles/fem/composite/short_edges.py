@@ -40,8 +40,7 @@ def collapsed(points: Floats, faces: Integers, on_cuts: Array, shortest: Floats)
         if (on_cuts[list(own - common)] & on_cuts[kept] & ~on_cuts[gone]).any():
             continue
         after = np.where(faces[moved] == gone, kept, faces[moved])
-        cosines = (_normals(points[:, faces[moved]]) * _normals(points[:, after])).sum(axis=-1)
-        if cosines.min() > _LEAST_COSINE:
+        if _is_sound(points[:, faces[moved]], points[:, after]):
             for face in shared:
                 for corner in faces[face].tolist():
                     around[corner].discard(face)
@@ -49,6 +48,15 @@ def collapsed(points: Floats, faces: Integers, on_cuts: Array, shortest: Floats)
             faces[moved] = after
             around[kept] |= around.pop(gone)
     return faces
+
+
+def _is_sound(before: Floats, after: Floats) -> bool:
+    """Whether triangles with these inner and outer corners face as they did, under their layer."""
+    normals = _normals(after)
+    rises = np.einsum("fki,sfi->sfk", after[1] - after[0], normals)
+    return bool(
+        (_normals(before) * normals).sum(axis=-1).min() > _LEAST_COSINE and rises.min() >= 0
+    )
 
 
 def _normals(corners: Floats) -> Floats:
