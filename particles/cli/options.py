@@ -163,8 +163,11 @@ def add_grading_arguments(parser: argparse.ArgumentParser) -> None:
 def add_grain_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--voxel-size",
-        metavar="LENGTH",
-        help="that of a labelled volume (.tif, .npy, .vti), such as 5um",
+        metavar="X[,Y,Z]",
+        help="that of a labelled volume, such as 5um, or 5um,5um,10um",
+    )
+    parser.add_argument(
+        "--separate", action="store_true", help="part a volume's touching grains by a watershed"
     )
 
 

@@ -1,6 +1,6 @@
 """The separate grains of a labelled volume, or of a mesh of many bodies."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from particles.mesh.tidy import Tidied, tidy
 from particles.runtime.arrays import Array
 from particles.runtime.threads import report
 
+VoxelSize = float | str | Sequence[float | str]
 FEWEST_VOXELS = 500  # about 10 across
 _READERS = {
     ".tif": volumes.read_stack,
@@ -44,10 +45,15 @@ def load_grains(path: PathLike, *, voxel_size: float | str | None = None) -> dic
 
 
 def is_volume(path: object) -> bool:
-    return not isinstance(path, Mesh) and Path(str(path)).suffix.lower() in volumes.SUFFIXES
+    """Whether this names a labelled volume: a file of one, or a folder of slices."""
+    if isinstance(path, Mesh):
+        return False
+    return Path(str(path)).is_dir() or Path(str(path)).suffix.lower() in volumes.SUFFIXES
 
 
-def grains_in(path: PathLike, voxel_size: float | str | None) -> Iterator[tuple[int, Mesh]]:
+def grains_in(
+    path: PathLike, voxel_size: VoxelSize | None, separate: bool = False
+) -> Iterator[tuple[int, Mesh]]:
     """One at a time, since a scan may hold thousands."""
     if not is_volume(path):
         mesh = load(path)
