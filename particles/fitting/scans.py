@@ -1,7 +1,8 @@
 """Fitting to meshes of real grains."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ _NEARLY_ROUGH = 1.05  # a ν within its usual error of 1 is kept, as the dimensi
 _ROUNDED = 0.48
 _FINE_SCAN = 20_000  # faces: from here on, curvature is also compared at half the scale
 
+_VolumeReader = Callable[[PathLike], Iterable[tuple[int, Mesh]]]
+
 
 @dataclass(frozen=True, eq=False)
 class _Grain:
@@ -53,8 +56,12 @@ def fit_scans(
     dimension: float | None,
     voxel_size: float | str | None,
     threads: int | None,
+    *,
+    separate: bool = False,
 ) -> Outcome:
-    grains, last = _grains(scans, voxel_size, threads)
+    """Fit a population to the grains in the scans. `separate` parts touching ones."""
+    read_volume = partial(grains_in, voxel_size=voxel_size, separate=separate)
+    grains, last = _grains(scans, read_volume, threads)
     textures = [grain.texture for grain in grains if grain.texture]
     described = np.array([grain.descriptors for grain in grains])
     fixed = _texture_options(textures, dimension, described, last if len(grains) == 1 else None)
@@ -145,11 +152,11 @@ def _usable(survey: Survey) -> Survey:
 
 
 def _grains(
-    scans: list[Mesh | PathLike], voxel_size: float | str | None, threads: int | None
+    scans: list[Mesh | PathLike], read_volume: _VolumeReader, threads: int | None
 ) -> tuple[list[_Grain], Survey]:
     """Those that can be used, and the last one whose texture was surveyed."""
     grains, skipped = list[_Grain](), list[str]()
-    for body in _bodies(scans, voxel_size, threads, skipped):
+    for body in _bodies(scans, read_volume, threads, skipped):
         texture = None
         if len(grains) < _MOST_TEXTURES:  # in the principal frame, where the model lies
             survey = Survey(
@@ -170,7 +177,7 @@ def _grains(
 
 def _bodies(
     scans: list[Mesh | PathLike],
-    voxel_size: float | str | None,
+    read_volume: _VolumeReader,
     threads: int | None,
     skipped: list[str],
 ) -> Iterator[Tidied]:
@@ -178,7 +185,7 @@ def _bodies(
     for index, scan in enumerate(scans):
         name = f"scan {index + 1}" if isinstance(scan, Mesh) else scan
         try:
-            for label, survey in _surveys(scan, name, voxel_size, threads):
+            for label, survey in _surveys(scan, name, read_volume, threads):
                 try:
                     with about(label):
                         body = _usable(survey).body.outside
@@ -191,10 +198,10 @@ def _bodies(
 
 
 def _surveys(
-    scan: Mesh | PathLike, name: object, voxel_size: float | str | None, threads: int | None
+    scan: Mesh | PathLike, name: object, read_volume: _VolumeReader, threads: int | None
 ) -> Iterator[tuple[object, Survey]]:
     if not isinstance(scan, Mesh) and is_volume(scan):
-        parts = grains_in(scan, voxel_size)
+        parts = read_volume(scan)
     else:
         mesh = scan if isinstance(scan, Mesh) else load(scan)
         with about(name):
