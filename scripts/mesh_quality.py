@@ -34,13 +34,14 @@ def checked_summary(container: str, seed: int) -> dict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="the first of 20")
-    first = parser.parse_args().seed
+    parser.add_argument("--containers", nargs="+", default=["box", "cylinder", "periodic"])
+    args = parser.parse_args()
     print(
         "| Container | Tetrahedra | Least dihedral angle | Most cells under 5° | Worst fraction |"
     )
     print("|---|---|---|---|---|")
-    for container in ("box", "cylinder", "periodic"):
-        found = [checked_summary(container, seed) for seed in range(first, first + 20)]
+    for container in args.containers:
+        found = [checked_summary(container, seed) for seed in range(args.seed, args.seed + 20)]
         cells = round(sum(each["tetrahedra"] for each in found) / len(found), -3)
         least = min(each["least_dihedral"] for each in found)
         poor = max(each["poor_cells"] for each in found)

@@ -14,7 +14,7 @@ from particles.runtime.arrays import Floats, Integers
 
 # How far a grain's vertices keep from a periodic face. More would bring grains together, or bend
 # their triangles; less would leave smaller pieces.
-_CLEARANCE_OF_GAP = 0.4
+_CLEARANCE_OF_GAP = 0.8
 _CLEARANCE_OF_EDGE = 0.15
 _LEAST_COSINE = 0.6  # at a sharper corner than this allows for, the layer gets thinner
 _MOST_THINNINGS = 8  # each halves the layer around a fold

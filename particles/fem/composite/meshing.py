@@ -20,8 +20,8 @@ from particles.runtime.arrays import Array, Floats, Integers
 
 WORST_DIHEDRAL = 1.0
 """In degrees: under it, solvers begin to lose digits or to refuse the mesh."""
-_CLEARANCE_FACTORS = (1, 0.75, 0.55)
-_FEW_ACCIDENTS = 5  # more cells than this are flat for a cause that another cut would not remove
+_CLEARANCE_FACTORS = (1, 0.6, 0.35)  # with the last, no two grains can be brought to touch
+_FEW_ACCIDENTS = 20  # more cells than this are flat for a cause that another cut would not remove
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from particles.fem.composite.short_edges import collapsed
 from particles.runtime.arrays import Array, Floats, Integers
 
 INNER, OUTER = 0, 1
-_CORNER_CLEARANCE = 0.3  # of a vertex's: for points of a cut, whose triangles are small already
+_CORNER_CLEARANCE = 0.5  # of a vertex's: for points of a cut, whose triangles are small already
 _SHORTEST_EDGE = (
     1.5  # in clearances: merging longer ones would move a surface towards its neighbour
 )
