@@ -19,10 +19,13 @@ from particles.batch.job import Made, stem
 from particles.errors import ParticlesError
 from particles.files.atomic import PARTIAL_NAME, Transaction, write_bytes
 from particles.files.records import csv_lines
+from particles.files.spreadsheet import read_sheet
+from particles.files.table import find_table
 from particles.files.text import read_text, reading
 from particles.recipe.sources import MAX_RECIPE_BYTES
 
 MANIFEST, SETTINGS = "manifest.csv", "library.toml"
+_MAX_MANIFEST_BYTES = 10**9
 
 
 def stored_settings(folder: Path) -> dict[str, Any] | None:
@@ -33,6 +36,26 @@ def stored_settings(folder: Path) -> dict[str, Any] | None:
             return tomllib.loads(read_text(folder / SETTINGS, MAX_RECIPE_BYTES))
         except (ValueError, RecursionError):
             raise ParticlesError("it is damaged; use another folder") from None
+
+
+def listed_particles(folder: Path) -> list[dict[str, str | None]]:
+    """Give each particle's file, unit and seed, even if a spreadsheet saved the manifest."""
+    with reading(folder / MANIFEST):
+        sheet = read_sheet(folder / MANIFEST, _MAX_MANIFEST_BYTES)
+        table = find_table(sheet, lambda headings: "file" in headings)
+        names = [heading.lower() for heading in table.headings]
+        rows = [dict(zip(names, row, strict=True)) for row in table.rows.values()]
+        if not rows or not all(row.get("file") for row in rows):
+            raise ParticlesError("it does not list a file for each particle")
+    # A seed that was rounded, as to 1.2579E+13, would give another particle.
+    return [
+        {
+            "file": row["file"],
+            "unit": row.get("unit"),
+            "seed": row["seed"] if row.get("seed", "").isdecimal() else None,
+        }
+        for row in rows
+    ]
 
 
 def is_begun(folder: Path) -> bool:

@@ -13,17 +13,20 @@ from particles.files.text import read_text
 MAX_BYTES = 50_000_000
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_SIGNS = str.maketrans({"−": "-", "٫": ",", "\u202f": None, "\u2009": None, "’": None})
+_SIGNS = str.maketrans({"−": "-", "٫": ",", "\u202f": None, "\u2009": None})
+# An apostrophe parts thousands or marks a cell as text, unless it stands within a word.
+_APOSTROPHE = re.compile(r"['’](?:(?<![^\W\d].)|(?!\w))")
 _GROUPED = r"[1-9]\d{0,2}(?:[ .,]\d{3})+"
 _NUMBER = re.compile(rf"[-+]?(?:(?:{_GROUPED}|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"(?:[^"]|"")*+$')
 _MOST_LINES_IN_A_ROW = 40
-# Such as No. 200, 3/8" or 7.5°N, with any remark in brackets.
+# Such as No. 200, 3/8", 7.5°N or 2-4 mm, with any remark in brackets.
 _LABELLED = re.compile(
-    r"(?:(?:no|nr|n°|#)\.? *\d+|"
+    r"(?:(?:no|nr|n°|#)\.? *\d+|\d+/\d+|[\d.]+(?: ?[-–] ?[\d.]+)? ?[µμumc]m|"
     r"""[-+]?[\d ./¼½¾⅜⅝-]+(?:,\d+)? *(?:["″”]|in\.?|°[nsew]?))(?: *\(.*\))?""",
     re.I,
 )
+HOLE = re.compile(r"NA|na|(?i:nan|#?n/a|null|none|-?inf(?:inity)?|#[a-z/0]+[!?])")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -39,6 +42,10 @@ class Sheet:
     """Lines that start with "# ", without that."""
     name: str = ""
     """That of a worksheet."""
+    quoted: bool = False
+    """Whether the file starts with a quote."""
+    line: str = "line"
+    """What a message calls a row."""
 
     def readings(self) -> list["Sheet"]:
         """The sheet with "1,250" as a decimal; and as thousands too, if no cell settles that."""
@@ -64,21 +71,22 @@ class Sheet:
 
 
 def read_sheet(path: PathLike, limit: int = MAX_BYTES) -> Sheet:
-    # Two apostrophes mean inches; one parts thousands, or marks a cell as text.
-    text = read_text(path, limit).translate(_SIGNS).replace("''", "″").replace("'", "")
-    lines, comments = {}, {}
-    for at, line in _whole_rows(text.split("\n")):
-        if re.match(r"\s*#(\s|$)", line):
-            comments[at] = line.strip().removeprefix("#").lstrip(" ")
-        elif line.strip():
-            lines[at] = line
-    # Counting numbers tells a decimal comma from a delimiter.
-    sample = [
-        line[:2000] for line in [*islice(lines.values(), 100), *islice(comments.values(), 20)]
-    ]
-    delimiter = max(_DELIMITERS, key=lambda sign: _score([split(line, sign) for line in sample]))
-    rows = {at: split(line, delimiter) for at, line in lines.items()}
-    return Sheet(rows, _grouping(rows), delimiter, comments)
+    text = read_text(path, limit).translate(_SIGNS).replace("''", "″")  # two mean inches
+    lines = {at: line for at, line in _whole_rows(_APOSTROPHE.sub("", text).split("\n")) if line}
+    comments = {
+        at: line.strip().removeprefix("#").lstrip(" ")
+        for at, line in lines.items()
+        if re.match(r"\s*#(\s|$)", line)
+    }
+    sample = [line[:2000] for at, line in islice(lines.items(), 500) if at not in comments][:100]
+    sample += [line[:2000] for line in islice(comments.values(), 20)]
+    delimiter = max(_DELIMITERS, key=lambda sign: _score(sample, sign))
+    for at, comment in list(comments.items()):  # "# 4" is a sieve or a grain, and no comment
+        first, *others = split(comment, delimiter) or [""]
+        if re.fullmatch(r"\d+ *(\(.*\))?", first) and any(map(is_value, others)):
+            lines[at] = "#" + comments.pop(at)
+    rows = {at: split(line, delimiter) for at, line in lines.items() if at not in comments}
+    return Sheet(rows, _grouping(rows), delimiter, comments, quoted=text.startswith('"'))
 
 
 def _whole_rows(lines: list[str]) -> Iterator[tuple[int, str]]:
@@ -109,14 +117,33 @@ def _unwrapped(cell: str) -> str:
     return cell.strip('"') if cell.startswith('"') else cell
 
 
-def _score(rows: list[list[str]]) -> tuple[int, float, int]:
-    counts = [sum(map(_is_measure, row)) for row in rows]
-    cells = sum(bool(cell) for row in rows for cell in row)
-    return sum(count > 1 for count in counts), sum(counts) / (cells or 1), cells
+def _score(lines: list[str], delimiter: str) -> tuple[float, ...]:
+    """Rank a delimiter by the values that it parts, which tells it from a decimal comma."""
+    split_lines = [split(line, delimiter) for line in lines]
+    rows = [row for row in split_lines if any(map(is_value, row))]
+    counts = [sum(map(is_value, row)) for row in rows]
+    cells = [cell for row in split_lines for cell in row if cell]
+    if (
+        len(rows) > 1
+        and len(split_lines[0]) == 1
+        and {(row[0], len(row)) for row in rows} == {("0", 2)}
+    ):
+        return (-1,)  # one column of ratios, with decimal commas
+    unsplit = sum(";" in cell or "\t" in cell for row in rows for cell in row)
+    share = sum(counts) / (len(cells) or 1)
+    return (
+        sum(count > 1 for count in counts),
+        len(rows),
+        -unsplit,
+        share,
+        len(cells) * (delimiter != " "),
+    )
 
 
-def _is_measure(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(split_unit(cell)[0]) or _LABELLED.fullmatch(cell))
+def is_value(cell: str) -> bool:
+    """Tell whether a cell holds a number, a size or an angle, or marks a missing one."""
+    number = _NUMBER.fullmatch(split_unit(cell)[0])
+    return bool(number or _LABELLED.fullmatch(cell) or HOLE.fullmatch(cell))
 
 
 def split_unit(cell: str) -> tuple[str, str]:

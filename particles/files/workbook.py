@@ -1,55 +1,52 @@
 """Excel workbooks, as sheets of text."""
 
+import re
 import warnings
 import zipfile
-from itertools import islice
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 from particles.errors import ParticlesError
 from particles.files.atomic import PathLike
-from particles.files.spreadsheet import Sheet
-
-_MOST_UNPACKED = 50_000_000
-_MOST_ROWS, _MOST_COLUMNS = 2000, 200
+from particles.files.spreadsheet import MAX_BYTES, Sheet
 
 
 def read_workbook(path: PathLike) -> list[Sheet]:
-    """Its visible worksheets, with the values that formulas had when it was saved."""
-    import openpyxl
+    """Give its visible worksheets, with the values that formulas had when it was saved."""
+    from openpyxl import load_workbook
 
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED:
-                raise ParticlesError(
-                    f"it unpacks to over the limit of {_MOST_UNPACKED // 10**6} MB"
-                )
-        with Path(path).open("rb") as file, warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            return [_sheet(page) for page in book.worksheets if page.sheet_state == "visible"]
+            if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
+                raise ParticlesError(f"it unpacks to over the limit of {MAX_BYTES // 10**6} MB")
+        content = BytesIO(Path(path).read_bytes())
+        with warnings.catch_warnings(action="ignore"):
+            values = load_workbook(content, read_only=True, data_only=True)
+            formulas = load_workbook(content, read_only=True)
+            visible = [page for page in values.worksheets if page.sheet_state == "visible"]
+            return [_sheet(page, formulas[page.title]) for page in visible]
     except ParticlesError:
         raise
     except Exception as error:  # openpyxl raises whatever its parser happens to meet
         raise ParticlesError("it is not an .xlsx workbook, or it is damaged") from error
 
 
-def _sheet(page: Any) -> Sheet:
-    page.reset_dimensions()  # some writers state them wrongly
-    rows = {}
-    for line, row in enumerate(page.iter_rows(), start=1):
-        if any(cells := [_text(cell) for cell in islice(row, _MOST_COLUMNS)]):
-            rows[line] = cells
-        if len(rows) > _MOST_ROWS:
-            raise ParticlesError(f"the worksheet {page.title!r} has over {_MOST_ROWS:,} rows")
-    return Sheet(rows, grouping="", name=page.title)
+def _sheet(values: Any, formulas: Any) -> Sheet:
+    values.reset_dimensions()  # some writers state them wrongly
+    formulas.reset_dimensions()
+    pairs = enumerate(zip(values.rows, formulas.values, strict=True), start=1)
+    rows = {line: cells for line, pair in pairs if any(cells := list(map(_text, *pair)))}
+    return Sheet(rows, grouping="", name=values.title)
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, formula: Any) -> str:
     value = cell.value
+    if value is None:  # a formula that was never worked out must not pass for an empty cell
+        return str(getattr(formula, "text", formula) or "") if cell.data_type == "n" else ""
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else " ".join(str(value).split())
+        return " ".join(str(value).split())
     # A cell that shows 75% holds 0.75, unless its sign is mere text in the format.
-    shown_as = cell.number_format or ""
-    if "%" in shown_as and '"' not in shown_as and "\\%" not in shown_as:
+    if "%" in re.sub(r'"[^"]*"|[\\_*].', "", cell.number_format or ""):
         return f"{100 * value:.12g}%"
     return f"{value:.12g}"

@@ -10,19 +10,18 @@ import numpy as np
 
 from particles.errors import ParticlesError, number, shown
 from particles.files.atomic import PathLike
-from particles.files.spreadsheet import read_sheet
 from particles.files.suffixes import checked_suffix
+from particles.files.table import SUFFIXES, read_table
 from particles.files.text import reading
 from particles.formats.coefficients import NIST_SUFFIX, SHTOOLS_SUFFIXES, read_series
 from particles.maps.grid_files import read_array, read_picture
 from particles.maps.harmonics import Harmonics
 from particles.maps.raster import Raster
-from particles.maps.tables import read_cells
+from particles.maps.tables import find_grid, read_cells
 from particles.runtime.arrays import frozen
 
 DEFAULT_RANGE = (2.1, 2.6)
 _IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm")
-_TABLES = (".csv", ".tsv", ".txt")
 _SERIES = (*SHTOOLS_SUFFIXES, NIST_SUFFIX, ".dat", ".txt")
 
 
@@ -34,12 +33,12 @@ def read_map(path: PathLike, *, range: Sequence[float] | None = None) -> Raster:
     Parameters
     ----------
     path
-        An image, or a CSV or NPY grid of dimensions.
+        An image, or a CSV, XLSX or NPY grid of dimensions.
     range
         The dimensions of an image's black and white: by default 2.1 and 2.6. If it is given for a
         grid, the grid's values run from 0 to 1 in the same way.
     """
-    suffix = checked_suffix(path, (*_IMAGES, *_TABLES, ".npy"))
+    suffix = checked_suffix(path, (*_IMAGES, *SUFFIXES, ".npy"))
     ends = None if range is None else _checked_range(range)
     place, cells, where = _row_and_column, None, None
     with reading(path):
@@ -49,7 +48,7 @@ def read_map(path: PathLike, *, range: Sequence[float] | None = None) -> Raster:
         elif suffix == ".npy":
             grid = read_array(path)
         else:
-            cells = read_cells(read_sheet(path))
+            cells = read_cells(read_table(path, find_grid))
             grid, place = cells.values, cells.place
         valid = (grid >= 0) & (grid <= 1) if ends else (grid >= 2) & (grid < 3)
         if not valid.all():

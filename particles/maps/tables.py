@@ -1,18 +1,17 @@
 """Maps in tables of text, with or without labels for their rows and columns."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from particles.errors import ParticlesError, shown
 from particles.files.spreadsheet import Sheet
+from particles.files.table import Table, find_table, is_numeric
 from particles.maps.labels import placed
 from particles.runtime.arrays import Array, Floats, Integers
 from particles.sphere.equirectangular import Graticule
 
-_HOLES = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf"}
-_HOLES |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 _WHOLE_DEGREES = ([(0, 180), (0, 359)], [(0, 180), (0, 360)])
 # R turns the heading -7.5 into X.7.5.
 _DEGREES = re.compile(
@@ -39,9 +38,25 @@ class Cells:
         return placed(self.values, self.down, self.across)
 
 
-def read_cells(sheet: Sheet) -> Cells:
-    lines = _lines_of_data(sheet)
-    rows = [sheet.rows[line] for line in lines]
+def find_grid(sheet: Sheet) -> Table:
+    """Give the sheet's rows of numbers, with any labels, and without titles and notes."""
+    table = find_table(sheet)
+    lines = [
+        line for line, row in table.rows.items() if is_numeric(row[:100]) and row[0][:1] != "#"
+    ]
+    if not lines:
+        raise ParticlesError("the map is empty: it holds no numbers")
+    first = lines[0]
+    if _labels([cell for cell in table.headings[1:] if cell], sheet) is not None:  # such as lon_45
+        first = max(line for line, row in sheet.rows.items() if line < first and any(row))
+    rows = {line: row for line, row in sheet.rows.items() if first <= line <= lines[-1] and row}
+    return replace(table, rows=rows)
+
+
+def read_cells(table: Table) -> Cells:
+    sheet = table.sheet
+    lines = list(table.rows)
+    rows = list(table.rows.values())
     used = [column for row in rows for column, cell in enumerate(row) if cell]
     left, right = min(used), max(used) + 1
     heading = sheet.rows.get(lines[0] - 1, [])
@@ -76,24 +91,6 @@ def read_cells(sheet: Sheet) -> Cells:
         found = f"{shown(cell)} is not a number" if cell else "the cell is empty"
         raise ParticlesError(f"the map has a hole at {cells.place(row_at, column_at)}: {found}")
     return cells
-
-
-def _lines_of_data(sheet: Sheet) -> list[int]:
-    """Titles above the numbers and notes below them are passed over."""
-
-    def is_data(cells: list[str]) -> bool:
-        filled = [cell for cell in cells if cell]
-        numeric = sum(_label(cell, sheet) is not None or cell.lower() in _HOLES for cell in filled)
-        return numeric > 0 and 2 * numeric >= len(filled)
-
-    lines = list(sheet.rows)
-    for _ in range(2):
-        while lines and not is_data(sheet.rows[lines[-1]]):
-            lines.pop()
-        lines.reverse()
-    if not lines:
-        raise ParticlesError("the map is empty: it holds no numbers")
-    return lines
 
 
 def _label(cell: str, sheet: Sheet) -> float | None:

@@ -1,6 +1,5 @@
 """The shapes of a phase: made from a recipe, or loaded from a library or a folder of scans."""
 
-import csv
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,12 +8,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from particles.batch.folder import MANIFEST, stored_settings
+from particles.batch.folder import MANIFEST, listed_particles, stored_settings
 from particles.batch.grading import Grading, intermediate_axis
 from particles.batch.job import Job
 from particles.batch.plan import planned
 from particles.errors import ParticlesError, about, collected_warnings, counted, warn
-from particles.files.text import read_text, reading
 from particles.formats import load
 from particles.formats.registry import READERS
 from particles.mesh import Mesh
@@ -135,18 +133,11 @@ class _Folder:
         self._folder = folder
         self._is_library = (folder / MANIFEST).exists()
         self._faces = phase.faces
-        self._rows = self._listed() if self._is_library else self._found()
+        self._rows = listed_particles(folder) if self._is_library else self._found()
         self.length = len(self._rows)
         stored = None if phase.sizes else Grading.stored(stored_settings(folder))
         self.curve = phase.sizes if isinstance(phase.sizes, Grading) else stored
         self._has_warned = False
-
-    def _listed(self) -> list[dict[str, Any]]:
-        with reading(self._folder / MANIFEST):
-            rows = list(csv.DictReader(read_text(self._folder / MANIFEST, 10**9).splitlines()))
-            if not rows or not all(row.get("file") for row in rows):
-                raise ParticlesError("it does not list a file for each particle")
-        return rows
 
     def _found(self) -> list[dict[str, Any]]:
         try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from particles.batch.sieve.table import PASSING_WORDS, RETAINED_WORDS, Table
+from particles.batch.sieve.table import PASSING_WORDS, RETAINED_WORDS, Sieves
 from particles.errors import ParticlesError, shown, warn
 from particles.runtime.arrays import Floats
 
@@ -28,8 +28,8 @@ class Meaning:
     """Whether it says passing or retained at all."""
 
     @staticmethod
-    def of(table: Table, column: int) -> "Meaning":
-        heading = table.heading(column)
+    def of(table: Sieves, column: int) -> "Meaning":
+        heading = table.words(column)
         percent = _PERCENT.search(heading) or any("%" in cell for cell in table.cells(column))
         measure = "percent" if percent else "mass" if _MASS.search(heading) else ""
         measure = "" if measure == "mass" and "fraction" in heading else measure
@@ -43,17 +43,12 @@ class Meaning:
     @property
     def rank(self) -> tuple[bool, ...]:
         """Lower for a column that gives the curve more directly."""
-        unsaid = not self.stated and self.measure == "mass"
-        return (
-            not self.stated,
-            unsaid,
-            self.retained,
-            self.measure == "mass",
-            not self.cumulative and self.retained,
-        )
+        is_mass = self.measure == "mass"
+        by_sieve = self.retained and not self.cumulative
+        return not self.stated, is_mass and not self.stated, self.retained, is_mass, by_sieve
 
 
-def percent_passing(table: Table, column: int, values: Floats, pan: float | None) -> Floats:
+def percent_passing(table: Sieves, column: int, values: Floats, pan: float | None) -> Floats:
     """`values` run from the coarsest sieve to the finest."""
     meaning, name = Meaning.of(table, column), shown(table.headings[column])
     stated = table.number(table.total[column]) if table.total else None
