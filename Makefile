@@ -13,7 +13,7 @@ demo: .venv/installed
 	mkdir -p out
 	$(BIN)/particles generate gravel --seed 7 -o out/rock.ply -o out/rock.stl
 
-test: .venv/installed-test
+test: .venv/installed-scans+test
 	$(ONE_BLAS_THREAD) $(BIN)/pytest --numprocesses auto --dist worksteal --maxprocesses 4
 
 lint: .venv/installed-lint

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from particles.cli import inputs, options
@@ -14,7 +15,10 @@ from particles.errors import ParticlesError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "meshes", nargs="+", metavar="MESH", help="mesh files, or labelled volumes (.tif .npy .vti)"
+        "meshes",
+        nargs="+",
+        metavar="MESH",
+        help="mesh files, or labelled volumes (.tif .nrrd .nii .mhd .npy .vti, a folder of slices)",
     )
     parser.add_argument(
         "--grains", action="store_true", help="measure each body of a mesh by itself"
@@ -35,16 +39,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from particles.files.suffixes import checked_output, checked_suffix
     from particles.files.text import reading
-    from particles.files.volumes import SUFFIXES
     from particles.formats.registry import MESH_WRITERS, READERS
+    from particles.formats.scans import SUFFIXES
+    from particles.formats.scans.voxel_size import given_sizes
     from particles.measure.describe import DEFAULT_WINDOW, checked_window
     from particles.measure.grains import is_volume
     from particles.runtime.threads import report
 
     args.meshes = inputs.expanded(args.meshes)
     by_grain = args.grains or any(map(is_volume, args.meshes))
-    if args.voxel_size and not any(map(is_volume, args.meshes)):
-        raise ParticlesError("--voxel-size applies only to a labelled volume")
+    for name, is_given in (("--voxel-size", args.voxel_size), ("--separate", args.separate)):
+        if is_given and not any(map(is_volume, args.meshes)):
+            raise ParticlesError(f"{name} applies only to a labelled volume")
+    if args.voxel_size is not None:
+        given_sizes(args.voxel_size)
     if (args.map or args.plot or args.spectrum) and (len(args.meshes) > 1 or by_grain):
         raise ParticlesError("--map, --plot and --spectrum take one mesh at a time")
     for path, known in ((args.map, MESH_WRITERS), (args.plot, [".png"]), (args.spectrum, [".csv"])):
@@ -56,9 +64,11 @@ def run(args: argparse.Namespace) -> None:
         raise ParticlesError("--window needs --map")
     args.window = checked_window(DEFAULT_WINDOW if args.window is None else args.window)
     for path in args.meshes:
-        checked_suffix(path, [*READERS, *SUFFIXES])
-        with reading(path):
-            pass
+        if not is_volume(path):
+            checked_suffix(path, [*READERS, *SUFFIXES])
+        if not Path(path).is_dir():
+            with reading(path):
+                pass
     results, failures = [], []
     for done, path in enumerate(args.meshes, start=1):
         try:
@@ -120,14 +130,19 @@ def _measure(path: str, args: argparse.Namespace) -> dict[str, Any]:
 def _measure_grains(path: str, args: argparse.Namespace) -> list[dict[str, Any]]:
     from particles.errors import about
     from particles.measure.describe import describe
-    from particles.measure.grains import grains_in
+    from particles.measure.grains import grains_in, is_volume, summaries_to
+    from particles.measure.voxel_grains import LABEL
     from particles.runtime.threads import watching
 
     results = []
-    for number, grain in grains_in(path, args.voxel_size):
-        with about(f"{path}, grain {number}"), watching(None):
-            found = asdict(describe(grain, threads=args.threads))
-        results.append({"file": path, "grain": number, **found})
+    with summaries_to(lambda line: print(line, file=sys.stderr)):
+        for number, grain in grains_in(path, args.voxel_size, args.separate and is_volume(path)):
+            with about(f"{path}, grain {number}"), watching(None):
+                found = asdict(describe(grain, threads=args.threads))
+            if LABEL in grain.point_data:
+                note = f"one of several grains of label {grain.point_data[LABEL][0]:.0f}"
+                found["notes"] = [*found["notes"], note]
+            results.append({"file": path, "grain": number, **found})
     return results
 
 

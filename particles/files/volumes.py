@@ -1,22 +1,20 @@
 """Labelled volumes, as a CT scan's segmentation gives them."""
 
-import logging
 import math
+import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from particles.errors import ParticlesError
-from particles.files import isolated
 from particles.runtime.arrays import Array, Floats
 
-SUFFIXES = (".tif", ".tiff", ".npy", ".vti")
 MAX_VOXELS = 2**30
 READER_BYTES = 16 * MAX_VOXELS
-_NOTES_BYTES = 1024
+_NOTES_BYTES = 2**24  # room for the labels of a million voids
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,30 +23,46 @@ class Volume:
 
     labels: Array
     spacing: Floats | None = None
+    """The sides of a voxel. That along z is NaN if the file states only the other two."""
     unit: str | None = None
     corner: tuple[float, ...] = (0.0, 0.0, 0.0)
     """Where the first voxel starts."""
+    directions: Floats = field(default_factory=lambda: np.eye(3))
+    """The unit vector of each axis, as a row."""
+    mm_by_custom: bool = False
+    """Whether the spacing has no unit, in a format whose lengths are usually millimetres."""
+    doubt: str | None = None
+    """Why the size that the file states was not taken."""
     spacing_is_real: bool = False
     """Whether the spacing is a length even with no unit, as a mesh's coordinates are."""
     walled: bool = False
     """Whether its borders are a container's walls, and so cut no grain."""
     outside: int | None = None
     """The label of what lies outside the container."""
+    numbers_grains: bool = False
+    """Whether each label is known to be one grain, as in a specimen."""
+    voids: tuple[int, ...] = ()
+    """The labels that are bubbles and not grains."""
 
     def notes(self) -> dict[str, str]:
         """What the formats have no field for. Walls are noted with the shape that they enclose."""
         walls = self._shape_text if self.walled else None
         notes = {"unit": self.unit, "walls": walls, "outside": self.outside}
+        notes["labels"] = "grains" if self.numbers_grains else None
+        notes["voids"] = " ".join(map(str, self.voids))
         return {key: str(value) for key, value in notes.items() if value}
 
     def with_notes(self, notes: Mapping[str, Any]) -> "Volume":
         """The volume as its `notes` describe it. One that was cropped since has lost its walls."""
         outside = str(notes.get("outside"))
+        voids = re.findall(r"[0-9]{1,18}", str(notes.get("voids", "")))
         return replace(
             self,
             unit=str(notes["unit"]) if "unit" in notes else None,
             walled=notes.get("walls") == self._shape_text,
             outside=int(outside) if outside.isdecimal() else None,
+            numbers_grains=notes.get("labels") == "grains" or "walls" in notes,
+            voids=tuple(map(int, voids)),
         )
 
     @property
@@ -67,9 +81,9 @@ def notes_in(lines: Iterable[str]) -> dict[str, str]:
 
 
 def write_npy(volume: Volume, file: BinaryIO) -> None:
-    """Write the labels. Notes on any walls follow as a second array, which `np.load` leaves."""
+    """Write the labels. Any notes follow as a second array, which `np.load` leaves."""
     np.save(file, volume.labels)
-    if volume.walled:
+    if volume.notes():
         np.save(file, np.array("\n".join(["", *note_lines(volume.notes()), ""]).encode()))
 
 
@@ -96,17 +110,11 @@ def read_npy(path: Path) -> Volume:
         values = np.load(path, mmap_mode="r", allow_pickle=False)
     except Exception as error:  # NumPy's header parser raises many kinds
         raise ParticlesError("it is not a NumPy array of numbers, or it is truncated") from error
-    check_shape(getattr(values, "shape", ()))
+    spatial_axes(getattr(values, "shape", ()))
     with path.open("rb") as file:
         file.seek(values.offset + values.nbytes)
         rest = file.read(_NOTES_BYTES).decode("latin-1")
-    return Volume(checked_labels(values)).with_notes(notes_in(rest.split("\n")))
-
-
-def read_stack(path: Path) -> Volume:
-    """The labels of a TIFF stack, with the spacings and their unit if it states them."""
-    values, spacing, notes = isolated.read(_read_stack, path, READER_BYTES)
-    return Volume(checked_labels(values), spacing).with_notes(notes)
+    return Volume(checked_labels(values.squeeze())).with_notes(notes_in(rest.split("\n")))
 
 
 def checked_labels(values: Array) -> Array:
@@ -121,6 +129,23 @@ def checked_labels(values: Array) -> Array:
     return labels
 
 
+def without_colour(pixels: Array) -> Array:
+    """The one value of pixels that are grey. The last axis holds their colours and any alpha."""
+    colours = pixels[..., : 3 if pixels.shape[-1] >= 3 else 1]
+    if np.any(colours != colours[..., :1]):
+        raise ParticlesError(
+            "its pixels are colours, and labels must be single numbers; save it as 8 or 16-bit"
+        )
+    return colours[..., 0]
+
+
+def spatial_axes(shape: tuple[int, ...]) -> list[int]:
+    """The three axes of a volume, among any of length 1. Any other shape is refused."""
+    axes = [axis for axis, size in enumerate(shape) if size != 1]
+    check_shape(tuple(shape[axis] for axis in axes) if len(axes) == 3 else shape)
+    return axes
+
+
 def check_shape(shape: tuple[int, ...]) -> None:
     """Refuse what is no volume, or too large a one."""
     if len(shape) != 3 or min(shape) < 3:
@@ -132,34 +157,3 @@ def check_voxel_count(count: int) -> None:
     """Refuse a volume that is over the limit."""
     if count > MAX_VOXELS:
         raise ParticlesError(f"the volume is over the limit of {MAX_VOXELS:,} voxels")
-
-
-def _read_stack(path: Path) -> tuple[Array, Floats | None, dict[str, Any]]:
-    import tifffile
-
-    logging.disable()  # this is a child process
-    with tifffile.TiffFile(path) as file:
-        page, stated = file.pages[0], file.imagej_metadata or {}
-        if page.samplesperpixel > 1:
-            raise ParticlesError("its pixels are colours, and labels must be single numbers")
-        whole = len(file.series) == 1  # a stack that was saved page by page has a series for each
-        check_shape(file.series[0].shape if whole else (len(file.pages), *page.shape))
-        try:
-            values = file.asarray() if whole else np.array([each.asarray() for each in file.pages])
-        except (ValueError, NotImplementedError, ImportError):  # a compression that it lacks
-            values = _read_with_pillow(path)
-        return values.T, _spacing(page.tags, stated), stated
-
-
-def _read_with_pillow(path: Path) -> Array:
-    from PIL import Image, ImageSequence
-
-    with Image.open(path) as stack:
-        return np.array([np.array(page) for page in ImageSequence.Iterator(stack)])
-
-
-def _spacing(tags: Any, stated: dict[str, Any]) -> Floats | None:
-    if "spacing" not in stated:
-        return None
-    across = [tags.valueof(name, (1, 1)) for name in ("XResolution", "YResolution")]
-    return np.array([*(over / under for under, over in across), float(stated["spacing"])])

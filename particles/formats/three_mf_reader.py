@@ -138,19 +138,23 @@ class _Package:
             raise ParticlesError(f"it refers to the part {shown(name)}, which it lacks")
         model, current = self._models.setdefault(name, _Model()), _Object()
         runs = Runs()
+        in_slices = False
 
         def start(tag: str, values: _Attributes) -> None:
-            nonlocal current
+            nonlocal current, in_slices
             match tag:
                 case runs.tag:
                     kind, rows = runs.take(values)
                     numbers = current.vertices if kind == VERTEX else current.faces
                     numbers.frombytes(rows.astype(numbers.typecode).tobytes())
-                case "vertex":
+                case "slicestack":  # the outlines of printed layers, with vertices of their own
+                    in_slices = True
+                case "vertex" if not in_slices:
                     current.vertices.extend(float(values[axis]) for axis in "xyz")
                 case "triangle":
                     current.faces.extend(int(values[corner]) for corner in ("v1", "v2", "v3"))
                 case "object":
+                    in_slices = False
                     prints = values.get("type") not in ("support", "solidsupport", "other")
                     current = model.objects[values["id"]] = _Object(prints)
                 case "model":

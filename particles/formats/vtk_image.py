@@ -73,8 +73,9 @@ def _read_image(path: Path) -> Volume:
     labels = volumes.checked_labels(np.array(arrays[name]).reshape(shape, order="F"))
     # A point stands at the centre of its voxel.
     first = np.array(image.extent[::2]) - (0.5 if on_points else 0)
-    corner = tuple(image.origin + spacing * first)
-    volume = Volume(labels, spacing, corner=corner, spacing_is_real=True)
+    turn = np.array(image.direction_matrix)
+    corner = tuple(image.origin + turn @ (spacing * first))
+    volume = Volume(labels, spacing, corner=corner, directions=turn.T, spacing_is_real=True)
     if on_points and name == _GRAIN:  # a specimen of an earlier release, which has no notes
         return replace(volume, walled=_looks_walled(labels))
     return volume.with_notes(volumes.notes_in(map(str, image.field_data.get(_COMMENTS, []))))

@@ -9,13 +9,16 @@ from particles.runtime.arrays import Array, Floats
 
 _BLUR = 0.7  # voxels
 _PAD = 3
+# A surface that holds less of the voxels than this has lost most of a thin shape to the blur.
+_LEAST_HELD = 0.5
 
 
-def surface(inside: Array, corner: Floats, spacing: Floats) -> Mesh:
+def surface(inside: Array, corner: Floats, spacing: Floats) -> Mesh | None:
     """The voxel [0, 0, 0] starts at `corner`. The mesh has the voxels' volume.
 
     A slight blur places the surface between the voxels, and a low-pass filter on the mesh, which
-    does not shrink it, takes out the terraces that are left.
+    does not shrink it, takes out the terraces that are left. A thread or a film, which the blur
+    wipes out, has no surface.
     """
     import pyvista
 
@@ -23,9 +26,13 @@ def surface(inside: Array, corner: Floats, spacing: Floats) -> Mesh:
     image = pyvista.ImageData(dimensions=blurred.shape)
     # Just off a half, which the blur of a flat wall would meet exactly.
     found = image.contour([0.4999], blurred.ravel(order="F"), method="flying_edges")
+    if not found.n_cells:
+        return None
     found = found.smooth_taubin(n_iter=20, pass_band=0.08, normalize_coordinates=True)
     vertices, faces = np.array(found.points, np.float64), np.array(found.regular_faces)
     mass = mass_properties(vertices, faces)
+    if not abs(mass.volume) > _LEAST_HELD * inside.sum():
+        return None
     vertices = mass.centroid + (vertices - mass.centroid) * np.cbrt(inside.sum() / abs(mass.volume))
     return Mesh(
         corner + (vertices - _PAD + 0.5) * spacing, faces[:, :: 1 if mass.volume > 0 else -1]

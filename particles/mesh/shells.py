@@ -11,6 +11,7 @@ from particles.runtime.arrays import Array, Floats, Integers
 
 SPECK = 1e-3  # of the largest shell's volume
 _ALL_SPECKS = 0.01  # of all the volume: more than this is a fine fraction, and stays
+_SHEET = 0.2  # of the volume of the ball with its area: an open shell with less is no grain
 _PROBES = 48  # for each shell
 
 
@@ -56,13 +57,40 @@ def volumes_and_areas(vertices: Floats, faces: Integers, shell: Integers) -> tup
 
 def specks(volumes: Floats, areas: Floats, is_open: Array) -> Array:
     """Which shells to leave out. An open one counts as the ball with its area."""
-    sizes = np.where(is_open, areas**1.5 / (6 * np.sqrt(np.pi)), np.abs(volumes))
+    sizes = _sizes(volumes, areas, is_open)
     small = sizes < SPECK * sizes.max()
     if (is_open & ~small).any():  # the scraps may belong to it
         return np.zeros(len(sizes), bool)
     if sizes[small].sum() > _ALL_SPECKS * sizes.sum():
         return np.asarray(is_open | (sizes <= 1e-9 * areas**1.5))
     return np.asarray(small)
+
+
+def scraps(volumes: Floats, areas: Floats, is_open: Array) -> Array:
+    """Which shells of a heap of grains are no grains: the small ones that are flat, or sheets.
+
+    A grain that lacks a few faces still encloses much of the volume of the ball with its area.
+    """
+    sizes = _sizes(volumes, areas, is_open)
+    is_flat = np.abs(volumes) <= np.where(is_open, _SHEET * sizes, 1e-9 * areas**1.5)
+    return np.asarray(is_flat & (sizes < SPECK * sizes.max()))
+
+
+def _sizes(volumes: Floats, areas: Floats, is_open: Array) -> Floats:
+    return np.where(is_open, areas**1.5 / (6 * np.sqrt(np.pi)), np.abs(volumes))
+
+
+def within_bounds(found: Nesting, vertices: Floats, faces: Integers, shell: Integers) -> Nesting:
+    """The nesting without the shells that stick out of their parent's bounding box.
+
+    A ray that leaves through an open sheet does not show that it began inside anything.
+    """
+    low = np.full((len(found.depth), 3), np.inf)
+    high = -low
+    np.minimum.at(low, shell, vertices[faces[:, 0]])
+    np.maximum.at(high, shell, vertices[faces[:, 0]])
+    is_held = ((low >= low[found.parent]) & (high <= high[found.parent])).all(axis=1)
+    return Nesting(found.depth * is_held, np.where(is_held, found.parent, -1), found.crossing)
 
 
 def nesting(vertices: Floats, faces: Integers, shell: Integers, volumes: Floats) -> Nesting:

@@ -98,7 +98,12 @@ def place(point: Floats) -> str:
     return "({:.4g}, {:.4g}, {:.4g})".format(*point)
 
 
-def tidy(mesh: Mesh, *, keep_specks: bool = False) -> Tidied:
+def tidy(mesh: Mesh, *, keep_specks: bool = False, by_grain: bool = False) -> Tidied:
+    """The mesh repaired, and split into shells.
+
+    An open mesh counts as one shell. With `by_grain` it is a heap of grains: its shells stay apart
+    even if some are open, and the only specks are scraps with no inside.
+    """
     vertices = checked_mesh(mesh).vertices
     surface = repaired(vertices, mesh.faces)
     faces, shell, open_sides = (
@@ -109,7 +114,8 @@ def tidy(mesh: Mesh, *, keep_specks: bool = False) -> Tidied:
     nesting, specks = Nesting.of_one(), 0
     if shell.any():
         volumes, areas = shells.volumes_and_areas(vertices, faces, shell)
-        speck = shells.specks(volumes, areas, np.bincount(shell, open_sides.any(axis=1)) > 0)
+        is_open = np.bincount(shell, open_sides.any(axis=1)) > 0
+        speck = (shells.scraps if by_grain else shells.specks)(volumes, areas, is_open)
         speck &= not keep_specks
         kept, specks, volumes = ~speck[shell], int(speck.sum()), volumes[~speck]
         open_sides[~kept] = False
@@ -117,12 +123,14 @@ def tidy(mesh: Mesh, *, keep_specks: bool = False) -> Tidied:
     else:
         volumes = np.array([mass_properties(vertices, faces).volume])
     open_edges = surface.edges.count(open_sides)
-    if open_edges:
+    if open_edges and not by_grain:
         shell = np.zeros_like(shell)
     else:
         faces = _turned_over(faces, shell, volumes < 0)
         if len(volumes) > 1:
             nesting = shells.nesting(vertices, faces, shell, np.abs(volumes))
+            if open_edges:
+                nesting = shells.within_bounds(nesting, vertices, faces, shell)
             faces = _turned_over(faces, shell, nesting.depth % 2 == 1)
     vertices, faces, numbers = compacted(vertices, faces)
     return Tidied(vertices, faces, numbers[surface.merged], shell, nesting, open_edges, specks)

@@ -56,7 +56,13 @@ class VoxelFiles:
             unit=self.specimen.unit,
             walled=self.specimen.container != "periodic",
             outside=_outside_label(self.specimen),
+            numbers_grains=True,
+            voids=self._void_labels(),
         )
+
+    def _void_labels(self) -> tuple[int, ...]:
+        is_void = np.array([bool(phase.get("void")) for phase in self.specimen.phases])
+        return tuple((np.flatnonzero(is_void[self.specimen.phase_numbers - 1]) + 1).tolist())
 
     def _materials(self) -> tuple[Integers, list[str]]:
         """The material of each label, and the name of each material."""

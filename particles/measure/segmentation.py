@@ -1,0 +1,105 @@
+"""What a volume's values stand for: grey levels or labels, and which label is the pores."""
+
+import numpy as np
+
+from particles.errors import ParticlesError, warn
+from particles.measure.pieces import FEWEST_VOXELS, Pieces, connected_pieces
+from particles.runtime.arrays import Array
+
+_SECTIONS = 32  # along each axis: enough to judge a volume by
+_MOST_PHASES = 5  # so few values are labels, however thin their layers
+# Of the changes of value along a line, the share that last one voxel and lead to a third value.
+# Noise and blurred edges give 0.4 or more, and tightly packed grains of 10 voxels about 0.15.
+_GREY_SHARE = 0.3
+_ALL_FACES = 6
+_SOME_BORDER = 0.1  # a matrix covers more than this share of the border
+_ENCLOSED_SHARE = 0.1  # of the black: less than this in whole bodies is a solid's stray pores
+
+
+def check_segmented(labels: Array) -> None:
+    """Refuse grey levels, which change from voxel to voxel where labels stay the same."""
+    changes = 0
+    fleeting = 0
+    values = set()
+    for axis in range(3):
+        sections = np.moveaxis(labels, axis, 0)[:: max(labels.shape[axis] // _SECTIONS, 1)]
+        before, own, after = sections[:, :-2], sections[:, 1:-1], sections[:, 2:]
+        changed = own != before
+        is_fleeting = changed & (own != after) & (before != after) & (own != 0)
+        changes += np.count_nonzero(changed)
+        fleeting += np.count_nonzero(is_fleeting)
+        values.update(np.unique(own[is_fleeting]).tolist())
+    if len(values) > _MOST_PHASES and fleeting > _GREY_SHARE * changes:
+        raise ParticlesError(
+            "it holds grey levels, not labels; segment it first, such as by a threshold, "
+            "so that the pores are 0, and save it without lossy compression"
+        )
+
+
+def is_mask(labels: Array) -> bool:
+    """Whether all that is not 0 has one value."""
+    highest = labels.max()
+    return not any(np.any((plane != 0) & (plane != highest)) for plane in labels)
+
+
+def with_pores_at_zero(labels: Array) -> Array:
+    """The labels with 0 in the pores. A warning says so if another value stood there."""
+    border = _border(labels)
+    if labels.min() > 0:
+        pores = _matrix_label(labels, border)
+        if pores is None:  # grains fill all space, as in a metal
+            return labels
+        warn(f"no voxel is 0, so {pores}, which surrounds the rest, is taken for the pores")
+        return np.where(labels == pores, 0, labels)
+    if np.count_nonzero(border) > _SOME_BORDER * len(border) and is_mask(labels):
+        if _is_inverted(labels):
+            warn(
+                f"it is inverted: {labels.max():d} surrounds bodies of 0, "
+                "so those are taken for the grains"
+            )
+            return np.asarray(labels == 0)
+    return labels
+
+
+def _border(labels: Array) -> Array:
+    return np.concatenate([np.moveaxis(labels, axis, 0)[[0, -1]].ravel() for axis in range(3)])
+
+
+def _spans(pieces: Pieces) -> bool:
+    return bool(pieces.faces_met.max() == _ALL_FACES)
+
+
+def _matrix_label(labels: Array, border: Array) -> int | None:
+    """The lowest label that has a piece which reaches all six faces."""
+    values, counts = np.unique(border, return_counts=True)
+    for value in values[counts > _SOME_BORDER * len(border)]:
+        if _spans(connected_pieces(labels == value)):
+            return int(value)
+    return None
+
+
+def _is_inverted(mask: Array) -> bool:
+    """Whether the white is one network, and the black is separate bodies of a grain's size."""
+    black = connected_pieces(mask == 0)
+    is_body = (black.faces_met == 0) & (black.sizes >= FEWEST_VOXELS)
+    if _spans(black):
+        _warn_if_hollow(mask)
+        return False
+    if black.sizes[is_body].sum() <= _ENCLOSED_SHARE * black.sizes.sum():
+        return False
+    return _spans(connected_pieces(mask))
+
+
+def _warn_if_hollow(mask: Array) -> None:
+    """Warn if the white looks like the space between grains: the lesser part, and concave.
+
+    Among squares of 2 x 2 voxels, one white marks a convex corner and three a concave one.
+    """
+    sections = (mask[:: max(len(mask) // _SECTIONS, 1)] != 0).astype(np.uint8)
+    rows = sections[:, 1:] + sections[:, :-1]
+    squares = np.bincount((rows[:, :, 1:] + rows[:, :, :-1]).ravel(), minlength=5)
+    if sections.mean() < 0.5 and squares[3] > squares[1]:
+        warn(
+            "it may be inverted, since what is not 0 is shaped like the space between grains; "
+            "if so, invert it (in ImageJ: Edit > Invert)"
+        )
