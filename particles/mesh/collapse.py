@@ -13,6 +13,7 @@ from particles.runtime.jit import borrowing_kernel, helper, kernel
 _SHARE = 0.22  # of the edges, the cheapest, that one pass tries
 _ANCHOR = 1e-3  # how firmly a vertex on a flat place is held to the middle of its edge
 _STEEPEST_TURN = 0.05  # the least cosine between a face's normals before and after
+_SPECK = 2e-4  # of the mesh's radius: an edge whose collapse changes nothing that can be seen
 _THINNEST = 1e-3  # a face's height over its length
 
 
@@ -191,9 +192,15 @@ def _collapse(
             continue
         first, second = around[starts[u] : starts[u + 1]], around[starts[v] : starts[v + 1]]
         place = _best_place(points, quadrics, u, v)[0]
-        if not (
-            _stays_manifold(faces, first, second, marks, turn + 1)
-            and _stays_upright(points, faces, first, u, v, place, star)
+        edge = minus(point(points, u), point(points, v))
+        # Scans have knots of almost equal vertices, whose faces look every way and so never pass.
+        is_speck = not star and dot(edge, edge) < _SPECK**2
+        if not _stays_manifold(faces, first, second, marks, turn + 1):
+            continue
+        if is_speck:
+            place = point(points, u)
+        elif not (
+            _stays_upright(points, faces, first, u, v, place, star)
             and _stays_upright(points, faces, second, u, v, place, star)
         ):
             continue
