@@ -19,7 +19,7 @@ _IS_SOLID = 8  # the three lower bits say that the voxel before, along x, y or z
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """A volume's solid, in pieces that are numbered from 1. Arrays by piece start with the pores."""
+    """A volume's solid, in pieces numbered from 1. Arrays by piece start with the pores."""
 
     numbers: Array
     """The piece of each voxel, or 0."""

@@ -13,6 +13,7 @@ _MOST_PHASES = 5  # so few values are labels, however thin their layers
 _GREY_SHARE = 0.3
 _ALL_FACES = 6
 _SOME_BORDER = 0.1  # a matrix covers more than this share of the border
+_LOOSEST_PACKING = 0.5  # grains that rest on each other seldom fill less, and their pores do
 _ENCLOSED_SHARE = 0.1  # of the black: less than this in whole bodies is a solid's stray pores
 
 
@@ -26,8 +27,8 @@ def check_segmented(labels: Array) -> None:
         before, own, after = sections[:, :-2], sections[:, 1:-1], sections[:, 2:]
         changed = own != before
         is_fleeting = changed & (own != after) & (before != after) & (own != 0)
-        changes += np.count_nonzero(changed)
-        fleeting += np.count_nonzero(is_fleeting)
+        changes += int(changed.sum())
+        fleeting += int(is_fleeting.sum())
         values.update(np.unique(own[is_fleeting]).tolist())
     if len(values) > _MOST_PHASES and fleeting > _GREY_SHARE * changes:
         raise ParticlesError(
@@ -51,13 +52,11 @@ def with_pores_at_zero(labels: Array) -> Array:
             return labels
         warn(f"no voxel is 0, so {pores}, which surrounds the rest, is taken for the pores")
         return np.where(labels == pores, 0, labels)
-    if np.count_nonzero(border) > _SOME_BORDER * len(border) and is_mask(labels):
-        if _is_inverted(labels):
-            warn(
-                f"it is inverted: {labels.max():d} surrounds bodies of 0, "
-                "so those are taken for the grains"
-            )
-            return np.asarray(labels == 0)
+    lines_border = np.count_nonzero(border) > _SOME_BORDER * len(border)
+    if lines_border and is_mask(labels) and _is_inverted(labels):
+        white = int(labels.max())
+        warn(f"it is inverted: {white} surrounds bodies of 0, so those are taken for the grains")
+        return np.asarray(labels == 0)
     return labels
 
 
@@ -79,27 +78,20 @@ def _matrix_label(labels: Array, border: Array) -> int | None:
 
 
 def _is_inverted(mask: Array) -> bool:
-    """Whether the white is one network, and the black is separate bodies of a grain's size."""
-    black = connected_pieces(mask == 0)
-    is_body = (black.faces_met == 0) & (black.sizes >= FEWEST_VOXELS)
-    if _spans(black):
-        _warn_if_hollow(mask)
-        return False
-    if black.sizes[is_body].sum() <= _ENCLOSED_SHARE * black.sizes.sum():
-        return False
-    return _spans(connected_pieces(mask))
+    """Whether the white is one network, and the black is separate bodies of a grain's size.
 
-
-def _warn_if_hollow(mask: Array) -> None:
-    """Warn if the white looks like the space between grains: the lesser part, and concave.
-
-    Among squares of 2 x 2 voxels, one white marks a convex corner and three a concave one.
+    If both are networks, nothing settles it. A warning then tells of white that is too little.
     """
-    sections = (mask[:: max(len(mask) // _SECTIONS, 1)] != 0).astype(np.uint8)
-    rows = sections[:, 1:] + sections[:, :-1]
-    squares = np.bincount((rows[:, :, 1:] + rows[:, :, :-1]).ravel(), minlength=5)
-    if sections.mean() < 0.5 and squares[3] > squares[1]:
-        warn(
-            "it may be inverted, since what is not 0 is shaped like the space between grains; "
-            "if so, invert it (in ImageJ: Edit > Invert)"
-        )
+    black = connected_pieces(mask == 0)
+    black_voxels = black.sizes.sum()
+    if _spans(black):
+        solid_fraction = 1 - black_voxels / mask.size
+        if solid_fraction < _LOOSEST_PACKING and _spans(connected_pieces(mask)):
+            warn(
+                f"it may be inverted: what is not 0 is one network, yet only {solid_fraction:.0%} "
+                "of the volume; if that is the pores, invert it (in ImageJ: Edit > Invert)"
+            )
+        return False
+    is_body = (black.faces_met == 0) & (black.sizes >= FEWEST_VOXELS)
+    is_enclosed = black.sizes[is_body].sum() > _ENCLOSED_SHARE * black_voxels
+    return bool(is_enclosed and _spans(connected_pieces(mask)))

@@ -16,7 +16,7 @@ from particles.runtime.jit import kernel
 from particles.runtime.threads import report
 
 # A neck's radius over the smaller ball's. Higher parts wider contacts, but cuts waisted grains.
-NECK = 0.75
+NECK = 0.8
 _LEAST_DIP = 0.6  # voxels: the steps of a surface make the distance waver by less
 _BLUR = 0.7  # voxels: it levels the ripples on a ridge, each of which would be a peak
 _STEPS = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if any(step)])
@@ -69,7 +69,8 @@ def _depth(solid: Array, spacing: Floats) -> Array:
         solid, spacing, return_distances=False, return_indices=True
     )
     depth = np.empty(solid.shape, np.float32)
-    y, z = np.indices(solid.shape[1:], sparse=True)
+    y = np.arange(solid.shape[1])[:, None]
+    z = np.arange(solid.shape[2])
     for x in range(len(solid)):
         apart = (nearest[axis, x] - own for axis, own in enumerate((x, y, z)))
         depth[x] = np.sqrt(
@@ -113,7 +114,7 @@ def _merged(peaks: Floats, pairs: Integers, saddles: Floats) -> Integers:
         if saddle > min(NECK * peaks[lower], peaks[lower] - _LEAST_DIP):
             owner[lower] = higher
     finals = [final(basin) for basin in range(1, len(peaks))]
-    return np.r_[0, np.unique(finals, return_inverse=True)[1]]
+    return np.insert(np.unique(finals, return_inverse=True)[1], 0, 0)
 
 
 @kernel

@@ -57,9 +57,10 @@ def _opened(path: Path) -> Any:
 def _read_stack(path: Path) -> Volume:
     with _opened(path) as file:
         stated = file.imagej_metadata or {}
+        held = sum(series.size // series.keyframe.size for series in file.series)
+        if held < stated.get("images", 0):
+            raise ParticlesError(f"it claims {stated['images']} slices, but is truncated")
         values = _stack_values(path, file)
-        if len(values) < stated.get("images", 0):
-            raise ParticlesError(f"it is truncated: {stated['images']} slices are claimed")
         volume = Volume(volumes.checked_labels(values.T)).with_notes(stated)
         return _sized(volume, file, is_stack=True)
 
