@@ -9,7 +9,7 @@ from particles.runtime.arrays import Array
 _SECTIONS = 32  # along each axis: enough to judge a volume by
 _MOST_PHASES = 5  # so few values are labels, however thin their layers
 # Of the changes of value along a line, the share that last one voxel and lead to a third value.
-# Noise and blurred edges give 0.4 or more, and tightly packed grains of 10 voxels about 0.15.
+# Noise and blurred edges give 0.6 or more; cells that fill space, 6 voxels across, give 0.14.
 _GREY_SHARE = 0.3
 _ALL_FACES = 6
 _SOME_BORDER = 0.1  # a matrix covers more than this share of the border

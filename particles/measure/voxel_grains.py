@@ -92,6 +92,8 @@ def census(volume: Volume, *, separate: bool) -> Census:
     remedy = "if its grains touch, part them with --separate"
     if not grains:
         ending = remedy if may_touch else "a grain must lie clear of the border, 10 voxels across"
+        if not is_mask and found.small > found.cut and not volume.numbers_grains:
+            ending += "; if it holds grey levels, segment it first"
         raise ParticlesError(f"no whole grain is left after {found.left_out()}; {ending}")
     if may_touch and is_mask:
         warn(f"most of its solid is one piece that the border cuts; {remedy}")
