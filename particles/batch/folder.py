@@ -38,7 +38,7 @@ def stored_settings(folder: Path) -> dict[str, Any] | None:
             raise ParticlesError("it is damaged; use another folder") from None
 
 
-def listed_particles(folder: Path) -> list[dict[str, str | None]]:
+def listed_particles(folder: Path) -> list[dict[str, Any]]:
     """Give each particle's file, unit and seed, even if a spreadsheet saved the manifest."""
     with reading(folder / MANIFEST):
         sheet = read_sheet(folder / MANIFEST, _MAX_MANIFEST_BYTES)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from particles.cli import inputs, options
 from particles.cli.report import print_table
+from particles.errors import ParticlesError, shown
 
 if TYPE_CHECKING:
     from particles.fitting.outcome import Outcome
@@ -23,7 +24,10 @@ _FIGURES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "scans", nargs="*", metavar="FILE", help="meshes or labelled volumes; or one CSV table"
+        "scans",
+        nargs="*",
+        metavar="FILE",
+        help="meshes or labelled volumes; or one table, as CSV or .xlsx",
     )
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the .toml recipe")
     parser.add_argument(
@@ -37,6 +41,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_grain_arguments(parser)
     options.add_threads_argument(parser)
+    table = parser.add_argument_group("a table")
+    table.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=HEADING",
+        help="what a column holds, as in sphericity=Psi or elongation=1-El; NAME= leaves one out",
+    )
+    table.add_argument(
+        "--projection",
+        metavar="random|resting",
+        help="its figures are of silhouettes, of grains that fell or that lay on a plate",
+    )
+    table.add_argument(
+        "--table-unit",
+        metavar="U",
+        help="that of lengths whose headings name none: um, or a pixel's size such as 2.5um",
+    )
     figures = parser.add_argument_group("figures of a typical grain, from 0 to 1")
     for name, meaning in _FIGURES.items():
         figures.add_argument(f"--{name}", type=float, metavar=name[0].upper(), help=meaning)
@@ -44,19 +66,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from particles.files.suffixes import checked_output
-    from particles.fitting.fit import fitted
+    from particles.fitting.fit import FitOptions, fitted
+    from particles.fitting.targets import TableOptions
 
     checked_output(args.output, [".toml"])
-    figures = {name: getattr(args, name) for name in _FIGURES}
-    scans = inputs.expanded(args.scans)
-    outcome = fitted(scans, args.keep_shape, args.dimension, figures, args.voxel_size, args.threads)
+    fit_options = FitOptions(
+        figures={name: getattr(args, name) for name in _FIGURES},
+        table=TableOptions.checked(_headings(args.column), args.projection, args.table_unit),
+        keep_shape=args.keep_shape,
+        dimension=args.dimension,
+        voxel_size=args.voxel_size,
+        separate=args.separate,
+        threads=args.threads,
+    )
+    outcome = fitted(inputs.expanded(args.scans), fit_options)
     outcome.recipe.save(args.output)
-    rows = {"wrote": args.output, **_model_rows(outcome)}
+    rows = {"wrote": args.output, **outcome.account, **_model_rows(outcome)}
     if args.keep_shape is not None:
         rows["shape"] = f"the scan's, to degree {args.keep_shape}"
     for name, asked in outcome.asked.items():
         rows[name] = f"asked {_summary(asked)}, reached {_summary(outcome.reached[name])}"
     print_table(rows)
+
+
+def _headings(pairs: list[str]) -> dict[str, str]:
+    headings = {}
+    for pair in pairs:
+        name, equals, heading = pair.partition("=")
+        if not equals or name in headings:
+            raise ParticlesError(
+                f"--column {shown(pair)}: give NAME=HEADING once for a name, as in sphericity=Psi"
+            )
+        headings[name] = heading
+    return headings
 
 
 def _model_rows(outcome: Outcome) -> dict[str, str]:

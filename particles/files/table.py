@@ -103,8 +103,10 @@ def find_table(sheet: Sheet, score: Score = lambda _: 0) -> Table:
     if len(rows) * width > 10 * sum(map(len, rows.values())) + 10**6:
         raise ParticlesError(f"it is not a table: a few of its rows have up to {width:,} cells")
     top = dict(islice(rows.items(), _LINES_SEARCHED))
-    header, headings = _header(top, score)
-    start = header[-1] + 1 if header else next((at for at in top if is_numeric(top[at])), 0)
+    data = [at for at, row in top.items() if _values(row) > max(1, _filled(row) / 2)]
+    start = min(data or [line for line, row in top.items() if is_numeric(row)], default=0)
+    header, headings = _header(top, data, start, score)
+    start = header[-1] + 1 if header else start
     body = {line: row for line, row in rows.items() if line >= start}
     titles = {line: row for line, row in top.items() if line < start and line not in header}
     if not header and body:
@@ -116,22 +118,28 @@ def find_table(sheet: Sheet, score: Score = lambda _: 0) -> Table:
 
 
 def is_numeric(row: list[str]) -> bool:
-    """Tell whether at least half of the row's filled cells hold values."""
-    return 2 * sum(map(is_value, row)) >= max(sum(map(bool, row)), 1)
+    """Tell whether at least half of the row's filled cells hold values, or dashes for them."""
+    return 2 * (_values(row) + row.count("-")) >= max(_filled(row), 1)
 
 
-def _header(rows: Rows, score: Score) -> tuple[list[int], list[str]]:
-    """Give the lines of words above the numbers that score best, and their joined headings."""
-    values = {line: sum(map(is_value, row)) for line, row in rows.items()}
-    filled = {line: sum(map(bool, row)) for line, row in rows.items()}
-    below = {line: values[after] for line, after in pairwise(rows)}
-    data = [line for line in rows if values[line] > max(1, filled[line] / 2)]
+def _values(row: list[str]) -> int:
+    return sum(map(is_value, row))
+
+
+def _filled(row: list[str]) -> int:
+    return len(row) - row.count("")
+
+
+def _header(rows: Rows, data: list[int], start: int, score: Score) -> tuple[list[int], list[str]]:
+    """Give the lines of words that score best, or else the last above `start`, and the headings."""
     # Among a sample's details one line may be all numbers, but two in a row start the table.
     end = next((line for line in data if line + 1 in data), max(rows, default=0) + 1)
     # A lone cell at the left is a title, unless the table has one column.
-    lone = [at for at in rows if filled[at] == 1 and rows[at][0]]
+    lone = [at for at in rows if _filled(rows[at]) == 1 and rows[at][0]]
     titles = lone if 2 * len(lone) <= len(rows) or data else []
-    wordy = [at for at in rows if at < end and 4 * values[at] < filled[at] and at not in titles]
+    wordy = [at for at in rows if at < end and 4 * _values(rows[at]) < _filled(rows[at])]
+    wordy = [line for line in wordy if line not in titles]
+    below = {line: _values(rows[after]) for line, after in pairwise(rows)}
     candidates: dict[tuple[str, ...], tuple[tuple[int, ...], list[int]]] = {}
     for last in wordy:
         for count in range(1, _MOST_HEADER_LINES + 1):
@@ -141,8 +149,9 @@ def _header(rows: Rows, score: Score) -> tuple[list[int], list[str]]:
             columns = zip_longest(*(rows[line] for line in lines))
             joined = tuple(" ".join(filter(None, cells)) for cells in columns)
             known = score([words(heading) for heading in joined])
-            if known or last < min(data, default=end):
-                candidates.setdefault(joined, ((known, below.get(last, 0), -count), lines))
+            if known or last < start:
+                rank = (known, below.get(last, 0) if known else last, -count)
+                candidates.setdefault(joined, (rank, lines))
     best = max(candidates, key=lambda joined: candidates[joined][0], default=None)
     return (candidates[best][1], list(best)) if best else ([], [])
 

@@ -1,113 +1,62 @@
-"""Tables of descriptors with a row for each grain: `measure --csv`, a manifest, the Sand Atlas."""
+"""Tables with a row for each grain: `measure --csv`, a manifest, or an instrument's."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
 
-import numpy as np
-
-from particles.errors import ParticlesError, counted, shown, warn
+from particles.errors import ParticlesError, shown
 from particles.files.atomic import PathLike
-from particles.files.spreadsheet import Sheet, read_sheet
+from particles.files.headings import words
+from particles.files.spreadsheet import Sheet, is_value
+from particles.files.table import Table, find_table, read_table
 from particles.files.text import reading
-from particles.fitting.features import DESCRIPTORS
-from particles.runtime.arrays import Floats
+from particles.fitting.columns import Columns, name_of
+from particles.fitting.targets import TableOptions, Targets, targets_of
 
-SUFFIXES = (".csv", ".tsv", ".txt")
-_HEADINGS = {name: rf"(?:true |wadell )?{name}(?: index| ratio)?" for name in DESCRIPTORS} | {
-    "convexity": "convexity|solidity",
-    "long": "extents 1|(?:major|long) axis(?: length)?",
-    "middle": "extents 2|(?:middle|intermediate) axis(?: length)?",
-    "short": "extents 3|(?:minor|short) axis(?: length)?",
-    "diameter": "equivalent diameter",
-    "dimension": "dimension",
-}
-_BLANKS = {"", "-", "nan", "na", "n/a", "null", "none"}
+_SUMMARY = re.compile(
+    r"(?:mean|average|avg|median|total|sum|count|min(?:imum)?|max(?:imum)?|range|variance|cv|rsd"
+    r"|s\.?d|sem?|st(?:d|andard)?[. _]*(?:dev(?:iation)?|err(?:or)?)?|d[159]0|mittel(?:wert)?"
+    r"|moyenne)(?: values?| of .*| ?\(.*\))?[.:]?",
+    re.I,
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Descriptors:
-    columns: dict[str, Floats]
-    diameter: float | None = None
-    dimension: float | None = None
-
-
-def read_descriptors(path: PathLike) -> Descriptors:
+def read_descriptors(path: PathLike, options: TableOptions | None = None) -> Targets:
+    options = options or TableOptions()
     with reading(path):
-        columns = _columns(read_sheet(path))
-        for name, over, under in (
-            ("elongation", "middle", "long"),
-            ("flatness", "short", "middle"),
-        ):
-            if over in columns and under in columns:
-                columns[name] = _by_axes(name, columns[over] / columns[under], columns.get(name))
-        wished = {name: columns[name] for name in DESCRIPTORS if name in columns}
-        wished = {name: values for name, values in wished.items() if np.isfinite(values).any()}
-        whole = np.isfinite(list(wished.values())).all(axis=0)
-        if not wished or not whole.any():
-            raise ParticlesError("no row has a number for each of its descriptors")
-        if not whole.all():
-            warn(f"left out {counted(int((~whole).sum()), 'row')} with a descriptor missing")
-        typical = (_median(columns.get(name)) for name in ("diameter", "dimension"))
-        return Descriptors({name: values[whole] for name, values in wished.items()}, *typical)
+        table = read_table(path, partial(_find_grains, list(options.chosen.values())))
+        grains = {line: row for line, row in table.rows.items() if not _is_summary(row)}
+        columns = Columns(replace(table, rows=grains), options.chosen, options.unit)
+        return targets_of(columns, options.projection, len(table.rows) - len(grains))
 
 
-def _columns(sheet: Sheet) -> dict[str, Floats]:
-    for line in sheet.rows:
-        row = sheet.rows[line]
-        # Without a unit in brackets, and with words apart that were joined.
-        words = (re.sub(r"[(\[].*|(?<=[a-z])(?=[A-Z])|[_.]", " ", cell) for cell in row)
-        headings = [" ".join(text.lower().split()) for text in words]
-        places = {
-            name: [at for at, heading in enumerate(headings) if re.fullmatch(pattern, heading)]
-            for name, pattern in _HEADINGS.items()
-        }
-        if any(places[name] for name in (*DESCRIPTORS, "middle")):
-            break
-    else:
-        raise ParticlesError(f"no column is headed with any of {', '.join(DESCRIPTORS)}")
-    for name, found in places.items():
-        if len(found) > 1:
-            raise ParticlesError(f"{len(found)} columns could be the {name}; keep one")
-    summary = re.compile(r"(?:mean|average|median|total|sum|std|min|max)\b[^.]*", re.I)
-    body = {
-        at: cells + [""] * len(row)
-        for at, cells in sheet.rows.items()
-        if at > line
-        and any(sheet.number(c) is not None for c in cells)
-        and not summary.fullmatch(cells[0])
-    }
-    return {
-        name: np.array([_value(sheet, name, at, cells[found[0]]) for at, cells in body.items()])
-        for name, found in places.items()
-        if found
-    }
+def _find_grains(chosen: list[str], sheet: Sheet) -> Table:
+    """Give the rows that hold numbers, under the header that has the most known headings."""
+    named = [words(re.sub(r"^1 *[-/]|^.*!", "", heading)) for heading in chosen if heading]
+
+    def score(headings: list[str]) -> int:
+        return sum(bool(name_of(heading)) or heading in named for heading in headings)
+
+    table = find_table(sheet, score)
+    if not any(map(str.isdigit, named)) and not score(list(map(words, table.headings))):
+        found = ", ".join(shown(heading) for heading in table.headings[:20] if heading)
+        raise ParticlesError(
+            f"no column is headed with a known word, such as solidity (it has {found or 'none'}); "
+            "say what one holds, as in --column sphericity=HEADING, or by its number"
+        )
+    rows = {at: row for at, row in table.rows.items() if any(map(is_value, row))}
+    if not rows:
+        raise ParticlesError("no row has a number")
+    width = max((at + 1 for at, heading in enumerate(table.headings) if heading), default=None)
+    for line, row in rows.items():
+        if width and any(map(is_value, row[width:])):
+            raise ParticlesError(
+                f"line {line} has more values than there are headings, so its columns may be "
+                "shifted; give each column a heading"
+            )
+    return replace(table, rows=rows)
 
 
-def _value(sheet: Sheet, name: str, line: int, cell: str) -> float:
-    value = sheet.number(cell)
-    if value is None and (cell.lower() in _BLANKS or name == "dimension"):
-        return np.nan
-    if value is None:
-        raise ParticlesError(f"line {line}: the {name} is {shown(cell)}, not a number")
-    # A voxel count can put a ratio a little above 1.
-    if not 0 < value < (1.1 if name in DESCRIPTORS else np.inf):
-        rule = "a ratio from 0 to 1, with 1 for a ball" if name in DESCRIPTORS else "above 0"
-        raise ParticlesError(f"line {line}: the {name} must be {rule}, not {value:g}")
-    return value
-
-
-def _by_axes(name: str, ratios: Floats, stated: Floats | None) -> Floats:
-    """Authors differ on these two names, and the axes leave no doubt."""
-    if stated is None:
-        return ratios
-    if (_median(np.abs(stated - ratios)) or 0) > 0.02:
-        warn(f"its {name} is not Zingg's ratio of its axes, so the axes were used")
-        return ratios
-    return stated
-
-
-def _median(values: Floats | None) -> float | None:
-    """None unless most are known."""
-    if values is None or 2 * np.isfinite(values).sum() <= len(values):
-        return None
-    return float(np.nanmedian(values))
+def _is_summary(row: list[str]) -> bool:
+    """Tell whether the row's first word is that of a statistic, such as ImageJ's Mean and SD."""
+    return bool(_SUMMARY.fullmatch(next((c for c in row if c and not is_value(c)), "")))

@@ -40,17 +40,16 @@ class Cells:
 
 def find_grid(sheet: Sheet) -> Table:
     """Give the sheet's rows of numbers, with any labels, and without titles and notes."""
-    table = find_table(sheet)
-    lines = [
-        line for line, row in table.rows.items() if is_numeric(row[:100]) and row[0][:1] != "#"
-    ]
+    rows = {line: row for line, row in sheet.rows.items() if row and not re.match(r"#\d", row[0])}
+    table = find_table(replace(sheet, rows=rows))
+    lines = [line for line, row in rows.items() if line in table.rows and is_numeric(row)]
     if not lines:
         raise ParticlesError("the map is empty: it holds no numbers")
     first = lines[0]
-    if _labels([cell for cell in table.headings[1:] if cell], sheet) is not None:  # such as lon_45
-        first = max(line for line, row in sheet.rows.items() if line < first and any(row))
-    rows = {line: row for line, row in sheet.rows.items() if first <= line <= lines[-1] and row}
-    return replace(table, rows=rows)
+    # Labels such as lon_45, or a row of dashes, pass for a header.
+    if _labels(list(filter(None, table.headings[1:])), sheet) is not None or "-" in table.headings:
+        first = max(line for line, row in rows.items() if line < first and any(row))
+    return replace(table, rows={at: row for at, row in rows.items() if first <= at <= lines[-1]})
 
 
 def read_cells(table: Table) -> Cells:

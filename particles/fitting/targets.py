@@ -1,0 +1,150 @@
+"""What a fit without scans aims at, and an account of where in a table it comes from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from particles.errors import ParticlesError, choice, counted, shown, warn
+from particles.files.headings import unit_length
+from particles.fitting.columns import Columns, checked_choices
+from particles.fitting.meanings import Figure, silhouette_figures, solid_figures
+from particles.measure.silhouette import PROJECTIONS
+from particles.mesh.lengths import millimetres
+from particles.runtime.arrays import Floats
+
+_SIZES = ("diameter", "middle", "long", "feret_max", "major", "length")
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What the user says of a table."""
+
+    chosen: dict[str, str] = field(default_factory=dict)
+    projection: str | None = None
+    unit: float | None = None
+    """In millimetres."""
+
+    @staticmethod
+    def checked(
+        column: Mapping[str, str | int] | None, projection: str | None, unit: float | str | None
+    ) -> "TableOptions":
+        if projection is not None:
+            projection = choice("projection", projection, PROJECTIONS)
+        length = None if unit is None else _unit_length(unit)
+        return TableOptions(checked_choices(column), projection, length)
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    columns: dict[str, Floats] = field(default_factory=dict)
+    """The ratios to match, with a value for each grain."""
+    size: tuple[str, float] | None = None
+    """The name of a length, and its median."""
+    dimension: float | None = None
+    projection: str | None = None
+    """How the grains lay, if the figures are of their silhouettes."""
+    account: dict[str, str] = field(default_factory=dict)
+    """Lines for the user, on what was read and what was left."""
+
+    @property
+    def diameter(self) -> float | None:
+        return self.size[1] if self.size and self.size[0] == "diameter" else None
+
+    def with_medians(self, medians: dict[str, float]) -> "Targets":
+        """Scale the columns to these medians, and add any that is missing."""
+        columns = dict(self.columns)
+        count = max(map(len, columns.values()), default=1)
+        for name, median in medians.items():
+            values = columns.get(name, np.ones(count))
+            columns[name] = values * (median / np.median(values))
+        return replace(self, columns=columns)
+
+
+def targets_of(columns: Columns, projection: str | None, summary_rows: int) -> Targets:
+    """Give the figures of those grains that have them all."""
+    if not columns.table.rows:
+        raise ParticlesError("no row is a grain; give a mean as a figure, such as --sphericity 0.8")
+    figures = silhouette_figures(columns) if projection else solid_figures(columns)
+    ratios = {name: figure.values for name, figure in figures.items() if name not in _SIZES}
+    if not ratios:
+        raise ParticlesError(
+            "no column gives a figure of shape; say what one holds, as in --column "
+            f"{'solidity' if projection else 'sphericity'}=HEADING"
+        )
+    whole = np.isfinite(list(ratios.values())).all(axis=0)
+    if not whole.any():
+        raise ParticlesError("no row has a number for each of its descriptors")
+    if not whole.all():
+        warn(f"left out {counted(int((~whole).sum()), 'row')} with a descriptor missing")
+    dimension = _median(columns["dimension"]) if columns.has("dimension") else None
+    if dimension is not None and 2 <= dimension < 3:  # an outline's lies below 2
+        figures["dimension"] = Figure(columns["dimension"], ("dimension",))
+    rows = counted(int(whole.sum()), f"{projection} silhouette" if projection else "grain")
+    if summary_rows:
+        rows += f"; left out {counted(summary_rows, 'row')} of statistics, such as a mean"
+    return Targets(
+        {name: values[whole] for name, values in ratios.items()},
+        _size(columns, figures),
+        dimension if "dimension" in figures else None,
+        projection,
+        {"read": rows} | _account(columns, figures),
+    )
+
+
+def _size(columns: Columns, figures: dict[str, Figure]) -> tuple[str, float] | None:
+    name = next((name for name in _SIZES if name in figures), None)
+    median = _median(figures[name].values) if name else None
+    if not name or not median:
+        warn("no size was read, so the grains get a diameter of 2; give --column diameter=HEADING")
+        return None
+    source = figures[name].names[0]
+    if columns.unit_of(source)[0] is None:
+        warn(
+            f"{shown(columns.heading(source))} has no unit of length, so the recipe's size is in "
+            "the table's own; for millimetres, give --table-unit, such as um, or 2.5um for a pixel"
+        )
+    _check_unambiguous(columns, source)
+    return name, median
+
+
+def _check_unambiguous(columns: Columns, name: str) -> None:
+    for cell in columns.table.cells(columns.place(name))[:100]:
+        if len({sheet.number(cell) for sheet in columns.table.sheet.readings()}) > 1:
+            raise ParticlesError(
+                f"{cell} could be a decimal or thousands here; save the table without a sign "
+                "between thousands, or with another number of decimals"
+            )
+
+
+def _account(columns: Columns, figures: dict[str, Figure]) -> dict[str, str]:
+    """Say which columns gave each figure, in which unit, and which gave none."""
+    account = {}
+    for name, figure in figures.items():
+        headings = [columns.formula(each) + repr(columns.heading(each)) for each in figure.names]
+        text = figure.formula.format(*headings)
+        lengths = [each for each in figure.names if columns.has_unit(each)]
+        units = dict.fromkeys(columns.unit_of(each)[1] for each in lengths)
+        if name in _SIZES or any(columns.unit_of(each)[0] for each in lengths):
+            text += f", in {' and '.join(units)}"
+        if name in _SIZES and (median := _median(figure.values)):
+            text += f": median {median:.4g}{' mm' if columns.unit_of(lengths[0])[0] else ''}"
+        account[f"{name} from"] = text
+    used = {columns.place(each) for figure in figures.values() for each in figure.names}
+    left = [repr(text) for at, text in enumerate(columns.table.headings) if text and at not in used]
+    return account | ({"columns left": ", ".join(left)} if left else {})
+
+
+def _median(values: Floats) -> float | None:
+    """Give None unless most are known."""
+    return float(np.nanmedian(values)) if 2 * np.isfinite(values).sum() > len(values) else None
+
+
+def _unit_length(unit: float | str) -> float:
+    try:
+        return unit_length(str(unit).strip().lower()) or millimetres(unit)
+    except ParticlesError:
+        raise ParticlesError(
+            f"the table's unit {shown(unit)} is not understood; give one such as mm or um, or a "
+            "pixel's size, such as 2.5um"
+        ) from None
