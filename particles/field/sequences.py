@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from particles.errors import ParticlesError
 from particles.field.channels import fit_anything
 from particles.field.spectrum import Spectrum, stored_channels
+from particles.maps.definitions import Formula, formula
 from particles.maps.evaluate import call
-from particles.maps.expression import PLACE_NAMES, parse
+from particles.maps.expression import PLACE_NAMES
 from particles.maps.scope import Scope
 from particles.runtime.arrays import Array, Floats, Integers, Singles
 from particles.runtime.threads import spans
@@ -105,8 +106,8 @@ class Adaptive(Spectrum):
         return self.scope.sites.shape if len(self._points) > 1 else ()
 
     @property
-    def _formula(self) -> Any:
-        return parse(str(self.source), (*PLACE_NAMES, "n"))
+    def _formula(self) -> Formula:
+        return formula(str(self.source), self.scope.defined, (*PLACE_NAMES, "n"))
 
     def _terms(self, sites: Integers | slice, degrees: Integers) -> Floats:
         """b_n, indexed [site, degree]."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from particles.errors import ParticlesError, number, shown
-from particles.maps.expression import parse
+from particles.maps.definitions import Definitions, formula
 from particles.maps.scope import Scope
 from particles.runtime.arrays import Floats
 from particles.sphere.sites import free_sites
@@ -54,7 +54,8 @@ def evaluate(name: str, source: MapLike, scope: Scope, *, radius: float | None =
     percent = False
     if isinstance(source, str):
         percent = source.rstrip().endswith("%")
-        values = scope.within(name).in_parts(parse(source.rstrip().removesuffix("%")))
+        text = source.rstrip().removesuffix("%")
+        values = scope.within(name).in_parts(formula(text, scope.defined))
     elif isinstance(source, Map):
         percent, values = source.percent, source.values(scope)
     elif callable(source):
@@ -91,7 +92,7 @@ def call(
 
 def uses_time(source: object) -> bool:
     if isinstance(source, str):
-        return "t" in "".join(c if c.isalnum() else " " for c in source.lower()).split()
+        return "t" in re.findall(r"\w+", source.lower())
     try:
         return callable(source) and "t" in inspect.signature(source).parameters
     except ValueError:  # some built-in functions have no signature
@@ -123,6 +124,8 @@ def entry(source: Any) -> Any:
     """What stands for a parameter in a recipe. A Python function leaves only its name."""
     if isinstance(source, Map):
         return source.entry()
+    if isinstance(source, Definitions):
+        return dict(source)
     if callable(source):
         return {"callable": getattr(source, "__qualname__", type(source).__name__)}
     return source.item() if isinstance(source, np.generic) else source

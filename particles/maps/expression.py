@@ -32,6 +32,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "clip": lambda value, low, high: np.clip(value, low, high),
     "where": lambda condition, yes, no: np.where(condition, yes, no),
     "smoothstep": regions.smoothstep,
+    "about": scatter.about,
 }
 _REGIONS: dict[str, Callable[..., Any]] = {
     region.__name__: region
@@ -39,6 +40,8 @@ _REGIONS: dict[str, Callable[..., Any]] = {
 }
 _DRAWS: dict[str, Callable[..., Any]] = {"uniform": scatter.uniform, "normal": scatter.normal}
 _CONSTANTS = {"pi": np.pi, "e": np.e}
+# A spectrum also sees the degree n, and a covariance the distance d.
+BUILT_IN_NAMES = frozenset([*PLACE_NAMES, "n", "d", *_FUNCTIONS, *_REGIONS, *_DRAWS, *_CONSTANTS])
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -59,6 +62,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.NotEq: np.not_equal,
 }
 
+# The first group takes whole names, so that a digit within one is left alone.
+_NUMBER_BEFORE_KEYWORD = re.compile(r"((?<![\w.])[a-z_]\w*)|[0-9.](?=and|else|i[fns]|or|not|for)")
+
 _Term = Callable[[Scope, Mapping[str, Floats]], Floats]
 
 
@@ -73,7 +79,7 @@ class Expression:
         if len(text) > MAX_LENGTH:
             self._refuse(f"it is longer than the limit of {MAX_LENGTH} characters")
         source = " ".join(text.lower().replace("^", "**").replace("−", "-").split())
-        if unit := re.search(r"[\d.] ?([µμunmck]?m|in|inch)\b", source):
+        if unit := re.search(r"(?<![a-z0-9_])[\d.]+(?:e\d+)? ?([µμunmck]?m|in|inch)\b", source):
             self._refuse(
                 f"it cannot take a unit like {unit[1]}; write a length in the units of the radius, "
                 "or as a share of it like 5%, and give the real length as the size"
@@ -81,7 +87,7 @@ class Expression:
         if stray := re.search(r"[^a-z0-9_ .,()+\-*/%<>=!]", source):
             self._refuse(f"the character {stray[0]!r} is not allowed")
         # Python reads "1if" and "1or" too, but prints a warning.
-        source = re.sub(r"(?<=[0-9.])(?=and|else|i[fns]|or|not|for)", " ", source)
+        source = _NUMBER_BEFORE_KEYWORD.sub(lambda found: found[1] or found[0] + " ", source)
         try:
             tree = ast.parse(source, mode="eval")
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
@@ -91,7 +97,7 @@ class Expression:
             self._refuse(f"it does not parse ({cause})")
         self._term = self._compile(tree.body, 0)
 
-    def __call__(self, scope: Scope, **extra: Floats) -> Floats:
+    def __call__(self, scope: Scope, /, **extra: Floats) -> Floats:
         with np.errstate(all="ignore"):  # callers check the result, and say where it is NaN
             return self._term(scope, extra)
 
@@ -194,6 +200,6 @@ def _compare(tests: list[Callable[..., Any]], *values: Floats) -> Any:
     return functools.reduce(np.logical_and, results)
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=1024)
 def parse(text: str, variables: tuple[str, ...] = PLACE_NAMES) -> Expression:
     return Expression(text, variables)

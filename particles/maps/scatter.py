@@ -22,6 +22,11 @@ def normal(scope: Scope, mean: Floats, std: Floats, index: float | str = "") -> 
     return np.asarray(mean + std * score)
 
 
+def about(typical: Floats, give_or_take: Floats, score: Floats) -> Floats:
+    """A log-normal number, from a standard normal score. It never changes its sign."""
+    return np.asarray(typical * np.exp(score * give_or_take / np.where(typical, typical, np.inf)))
+
+
 def _share(scope: Scope, index: float | str) -> float:
     """A number in [0, 1]. Calls with one index share it; text names a call that has none."""
     if not isinstance(index, str):

@@ -1,9 +1,11 @@
 """Everything that a map over the sphere may depend on."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from particles.errors import ParticlesError
 from particles.runtime.arrays import Floats, extremes
 from particles.runtime.threads import run, spans
 from particles.sphere.sites import Sites
+
+if TYPE_CHECKING:
+    from particles.maps.definitions import Definitions
 
 
 @dataclass(frozen=True)
@@ -23,12 +28,16 @@ class Scope:
     """Where in a model the map stands, so that each option scatters by itself."""
     extreme: float | None = None
     """For checks: a draw above this goes to the top of its range, and any other to the bottom."""
+    defined: Definitions | None = None
+    """The model's named values."""
 
-    def within(self, name: str) -> "Scope":
+    def within(self, name: str) -> Scope:
         option = f"{self.option}/{name}"
-        return Scope(self.sites, self.seed, self.time, self.threads, option, self.extreme)
+        return Scope(
+            self.sites, self.seed, self.time, self.threads, option, self.extreme, self.defined
+        )
 
-    def in_parts(self, function: Callable[["Scope"], Floats]) -> Floats:
+    def in_parts(self, function: Callable[[Scope], Floats]) -> Floats:
         """Parts that fit the cache are faster, need less memory, and can go to several threads."""
         shape = self.sites.shape
         rows = max(2, 2**16 // math.prod(shape[1:]))

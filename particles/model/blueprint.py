@@ -15,8 +15,8 @@ from particles.field.craters import Craters
 from particles.field.facets import DEFAULT_SHARPNESS, Facets
 from particles.field.mean import ellipsoid, evening, unit_volume
 from particles.field.radial import Radial
+from particles.maps.definitions import Definitions, formula
 from particles.maps.evaluate import evaluate, scatters, uses_time
-from particles.maps.expression import parse
 from particles.maps.scope import Scope
 from particles.model import numbers
 from particles.runtime.arrays import Floats
@@ -39,7 +39,8 @@ class Blueprint:
     """What `Model` checks and `Particle` builds from. `extreme` is as in `Scope`."""
 
     def __init__(self, model: Model, seed: int = 0, extreme: float | None = None) -> None:
-        self.model, self._scope = model, Scope(_PROBE, seed, extreme=extreme)
+        self.model = model
+        self._scope = Scope(_PROBE, seed, extreme=extreme, defined=definitions(model))
         self.numbers: dict[str, Any] = {name: getattr(model, name) for name in numbers.NUMBERS}
         for name in numbers.NUMBERS:
             if name in formulas(model):
@@ -84,7 +85,7 @@ class Blueprint:
     def _clip(self) -> float:
         given = self.model.clip
         values = evaluate("clip", given, self._scope, radius=self.radius)
-        if values.ndim or uses_time(given):
+        if values.ndim or any(map(uses_time, _with_definitions(given, self.model))):
             raise ParticlesError(f"clip must be one length, not {shown(given)}")
         return number("clip", float(values), high=100 * numbers.MAX_LENGTH)
 
@@ -93,10 +94,10 @@ class Blueprint:
         given = getattr(self.model, name)
         if name in self.numbers or name not in formulas(self.model):
             return self.numbers.get(name, given)
-        formula = parse(given.rstrip().removesuffix("%"))
-        if formula.names:
+        parsed = formula(given.rstrip().removesuffix("%"), self._scope.defined)
+        if parsed.names:
             return given
-        value = float(formula(self._scope.within("0").within(name)))
+        value = float(parsed(self._scope.within("0").within(name)))
         return f"{value:.7g}%" if given.rstrip().endswith("%") else value
 
     def radial(self, sites: Sites, time: float = 0.0, threads: int | None = None) -> Radial:
@@ -172,9 +173,21 @@ def formulas(model: Model) -> frozenset[str]:
     """The numbers that are given as expressions, and the other options that scatter."""
     names = {name for name in numbers.NUMBERS if numbers.is_expression(getattr(model, name))}
     names |= {"min_degree" for part in model.mixture if numbers.is_expression(part.min_degree)}
-    return frozenset(
-        names | {key.name for key in fields(model) if scatters(getattr(model, key.name))}
-    )
+    for key in fields(model):
+        if any(map(scatters, _with_definitions(getattr(model, key.name), model))):
+            names.add(key.name)
+    return frozenset(names)
+
+
+def definitions(model: Model) -> Definitions:
+    """Its named values, which it has checked."""
+    assert isinstance(model.define, Definitions)
+    return model.define
+
+
+def _with_definitions(option: Any, model: Model) -> list[Any]:
+    """An option's value, and those of the names that it uses."""
+    return [option, *(model.define[name] for name in definitions(model).behind(option))]
 
 
 @kept
@@ -183,9 +196,10 @@ def _same_for_all_seeds(_: Model) -> dict[tuple[str, ...], Any]:
 
 
 def options_of(model: Model) -> list[Any]:
-    """The values of all its options, and of its components'."""
+    """The values of all its options, of its components', and of the names that they use."""
     owners: tuple[Model | Component, ...] = (model, *model.mixture)
-    return [getattr(owner, key.name) for owner in owners for key in fields(owner)]
+    options = (getattr(owner, key.name) for owner in owners for key in fields(owner))
+    return [value for option in options for value in _with_definitions(option, model)]
 
 
 def check_model(model: Model, times: Iterable[float]) -> None:

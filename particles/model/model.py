@@ -1,6 +1,6 @@
 """The Model class."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -12,6 +12,7 @@ from particles.field import radial
 from particles.field.component import MATERN_DEFAULTS, Component, SpectrumLike
 from particles.field.facets import DEFAULT_SHARPNESS
 from particles.field.samplers import sampler
+from particles.maps.definitions import NO_DEFINITIONS, Definitions
 from particles.maps.evaluate import MapLike, uses_time
 from particles.maps.raster import as_map
 from particles.maps.reading import names_file, read_relief
@@ -88,6 +89,9 @@ class Model:
         Make the radii log-normal.
     correlation_time
         T, if the coefficients are to drift with correlation exp(-(Δt / T)²) as `t` runs to 1.
+    define
+        Named values, such as {"wear": "uniform(0, 1)"}, which every expression of the model may
+        use. Each is a number or an expression, and has one value for a seed.
 
     Examples
     --------
@@ -117,11 +121,14 @@ class Model:
     facets: int | str = 0
     sharpness: float | str | None = None
     craters: int | str = 0
+    define: Mapping[str, float | str] = NO_DEFINITIONS
 
     def __post_init__(self) -> None:
         def keep(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
+        if not isinstance(self.define, Definitions):
+            keep("define", Definitions(self.define))
         for name in numbers.NUMBERS:
             keep(name, numbers.checked(name, getattr(self, name)))
         if names_file(self.relief):
@@ -162,6 +169,8 @@ class Model:
 
     def replace(self, **changes: Any) -> "Model":
         """A model with these options changed. A new `nu` drops the `dimension`, and so on.
+
+        Named values in `define` join the model's own, and replace those of the same name.
 
         >>> Model(dimension=2.2, facets=9).replace(nu=1.5, facets=0)
         Model(nu=1.5, std='8%', tau2=0.1, min_degree=1, radius=1.0)

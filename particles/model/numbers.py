@@ -9,7 +9,7 @@ from particles.field.craters import MAX_CRATERS
 from particles.field.facets import MAX_FACETS, MAX_SHARPNESS, MIN_SHARPNESS
 from particles.field.mean import checked_axes, three
 from particles.field.transforms import MAX_SKEW, MAX_TAILS
-from particles.maps.expression import parse
+from particles.maps.definitions import Definitions, formula
 from particles.maps.scope import Scope
 from particles.sphere.limits import MAX_DEGREE
 from particles.sphere.sites import even_sites
@@ -53,12 +53,14 @@ def value(name: str, kept: Any, scope: Scope) -> Any:
     """The number for the scope's seed. A count is rounded."""
     if not is_expression(kept):
         return kept
-    return _drawn(name, kept, scope.seed, scope.option, scope.extreme)
+    return _drawn(name, kept, scope.seed, scope.option, scope.extreme, scope.defined)
 
 
 @lru_cache(maxsize=512)  # every new model is checked at the same extremes
-def _drawn(name: str, kept: Any, seed: int, option: str, extreme: float | None) -> Any:
-    scope = Scope(_NOWHERE, seed, option=option, extreme=extreme)
+def _drawn(
+    name: str, kept: Any, seed: int, option: str, extreme: float | None, defined: Definitions | None
+) -> Any:
+    scope = Scope(_NOWHERE, seed, option=option, extreme=extreme, defined=defined)
     inner = scope.within(name)
     if name in _TRIPLES:
         found: Any = [_evaluated(part, inner.within(str(k))) for k, part in enumerate(kept)]
@@ -80,7 +82,7 @@ def _evaluated(part: Any, scope: Scope) -> Any:
     if not isinstance(part, str):
         return part
     try:
-        return float(parse(part, ())(scope))
+        return float(formula(part, scope.defined, ())(scope))
     except ParticlesError as error:
         name = scope.option.split("/")[1]
         raise ParticlesError(f"{name} must be a number, or a formula for one: {error}") from None

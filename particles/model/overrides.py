@@ -25,7 +25,15 @@ def overridden(
         void |= {"sharpness"}
     if overrides.get("method") == "harmonic":
         void |= {"waves", "degrees"}
-    return {key: value for key, value in options.items() if key not in void} | dict(overrides)
+    merged = {key: value for key, value in options.items() if key not in void} | dict(overrides)
+    tables = [each.get("define") for each in (options, overrides)]
+    if all(isinstance(table, Mapping) for table in tables):  # other options need the old names
+        merged["define"] = {
+            str(name).lower(): value
+            for table in tables
+            for name, value in dict(table or {}).items()
+        }
+    return merged
 
 
 def rivals_of(keys: Collection[str]) -> set[str]:

@@ -45,11 +45,20 @@ def _model_part(model: Model) -> tuple[str, int]:
     """With the oldest format that can hold it, so that earlier releases open all that they can."""
     table = _changed(model)
     if model.mixture:
+        del table["mixture"]  # it goes last, after the named values that a reader looks for
         table["mixture"] = [_changed(component) for component in model.mixture]
     new = formulas(model) or set(table) & _SINCE_FORMAT_2 or any(map(scatters, options_of(model)))
-    if isinstance(model.relief, Harmonics) and "file" in table["relief"]:
+    has_relief_file = isinstance(model.relief, Harmonics) and "file" in table["relief"]
+    calls_about = any(map(_calls_about, options_of(model)))
+    if has_relief_file or model.define or calls_about:
         return toml_text({"model": table}), 3
     return toml_text({"model": table}), 2 if new else 1
+
+
+def _calls_about(option: object) -> bool:
+    if isinstance(option, tuple):
+        return any(map(_calls_about, option))
+    return isinstance(option, str) and "about" in option.lower()
 
 
 @lru_cache(maxsize=16)

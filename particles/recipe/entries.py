@@ -35,7 +35,7 @@ def resolve(name: str, value: Any, folder: Path) -> Any:
         return [_component(part, folder) for part in value]
     if name == "relief" and isinstance(value, str) and names_file(value):
         value = {"file": value}
-    if not isinstance(value, dict):
+    if name == "define" or not isinstance(value, dict):
         return value
     kind = next((key.lower() for key in value if key.lower() in _KINDS), "")
     table = checked_table(value, f"model.{name}", (kind, *_KINDS[kind]) if kind else _KINDS)
