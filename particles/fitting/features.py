@@ -1,29 +1,40 @@
-"""The numbers by which made grains are compared with real ones.
+"""The features by which made grains are compared with real ones.
 
-None depends on size, position or mesh, and each is transformed to be roughly normal over grains.
+None depends on size, position or mesh. Each is a measurement, transformed to be roughly normal over
+grains. The small offsets under the logarithms keep a sphere's features finite.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from particles.measure import shape
 from particles.measure.curvature import Curvature, Patches
+from particles.measure.relief import Relief, shares
 from particles.measure.roundness import SCALE, corner_radius, inscribed_radius, roundness
+from particles.measure.surface_statistics import (
+    Bending,
+    Hollows,
+    Outline,
+    lopsidedness,
+    share_in_faces,
+)
 from particles.mesh.mass import MassProperties
 from particles.runtime.arrays import Floats, Integers
 
 DESCRIPTORS = ("elongation", "flatness", "sphericity", "convexity", "roundness")
-LEADING = 4
-"""The first features stand for the first four descriptors, which every user will compare."""
-_SAME_FACE = np.cos(np.radians(15))
-_FACES = 6
+POWERS = tuple(f"power of degree {degree}" for degree in range(1, 17))
+_COARSEST_SCALE = 0.4  # in equivalent radii: a wider window sees the proportions alone
+_HULL_SPACING = 0.06  # in equivalent radii: that of the made grains' vertices
+_BANDS = {"oval": (2, 2), "broad": (3, 5), "middle": (5, 9), "fine": (10, 18)}
+
+Features = dict[str, float]
 
 
 def descriptors(
     vertices: Floats, faces: Integers, mass: MassProperties, names: list[str]
 ) -> Floats:
-    """As `describe` gives them."""
+    """The named descriptors, as `describe` gives them."""
     long, middle, short = shape.extents(vertices, mass)
     measures: dict[str, Callable[[], float]] = {
         "elongation": lambda: middle / long,
@@ -40,81 +51,91 @@ def shortfall(ratios: Floats) -> Floats:
     return np.sqrt(-np.log(np.minimum(ratios, 1)))
 
 
-def features(vertices: Floats, faces: Integers, mass: MassProperties, finest: float) -> Floats:
-    """With curvatures at scales from `finest`, in equivalent radii, doubling up to 0.4."""
-    patches, scale = Patches.of(vertices, faces, mass, finest), finest
-    # A scan that is far finer than the made grains has area at scales that they lack.
-    finer = mass.area / mass.equivalent_radius**2 if finest == SCALE else patches.areas.sum()
-    long, middle, short = extents = shape.extents(vertices, mass)
-    found = [
-        *shortfall(np.array([middle / long, short / middle])),
-        np.log(finer / (4 * np.pi) - 0.98),
-    ]
-    hull = vertices if finest == SCALE else patches.pooled(0.06).points * mass.equivalent_radius
-    found += [np.log(1.02 - shape.convexity(hull, mass)), *_proportions(vertices, mass, extents)]
-    while scale < 0.5:
+def shape_features(
+    vertices: Floats, faces: Integers, mass: MassProperties, finest: float
+) -> Features:
+    """Proportions, outline, and curvature at scales that double from `finest` equivalent radii."""
+    patches = Patches.of(vertices, faces, mass, finest)
+    area = mass.area / mass.equivalent_radius**2
+    hull_points = vertices
+    if finest < SCALE:  # such a scan has area and tips at scales that the made grains lack
+        area = patches.areas.sum()
+        hull_points = patches.pooled(_HULL_SPACING).points * mass.equivalent_radius
+    found = _proportions(vertices, mass)
+    found["sphericity"] = np.log(area / (4 * np.pi) - 0.98)
+    found["convexity"] = np.log(1.02 - shape.convexity(hull_points, mass))
+    scale = finest
+    while scale <= _COARSEST_SCALE:
         bends = Curvature.of(patches, scale)
-        found += _bending(bends)
-        found.append(np.log(1.003 - bends.places.areas.sum() / finer))  # the slopes within a place
-        finer = bends.places.areas.sum()
-        if np.isclose(scale, SCALE):
-            found += _outline(bends)
-        patches, scale = bends.places, 2 * scale
-    return np.array(found)
+        found |= {f"{name} at {scale}": value for name, value in _bending(bends).items()}
+        found[f"area lost at {scale}"] = np.log(1.003 - bends.places.areas.sum() / area)
+        if scale == SCALE:
+            found |= _outline(bends)
+        patches = bends.places
+        area = patches.areas.sum()
+        scale *= 2
+    return found
 
 
-def _proportions(vertices: Floats, mass: MassProperties, extents: Floats) -> Iterator[float]:
-    short, middle, long = np.sqrt(np.linalg.eigvalsh(mass.spread))
-    yield from shortfall(np.array([middle / long, short / middle]))
-    yield np.log(mass.volume / extents.prod())
-    local = mass.in_principal_frame(vertices).T
-    low, high = local.min(axis=1), local.max(axis=1)
-    yield np.sqrt(np.linalg.norm((high + low) / (high - low)))  # how lopsided it is
+def relief_features(vertices: Floats, faces: Integers, mass: MassProperties) -> Features:
+    """The power by degree; how each band's relief gathers; and how it follows the broader ones."""
+    relief = Relief.of(vertices, faces, mass)
+    found = dict(zip(POWERS, np.log(relief.power[1:]), strict=False))
+    weights = shares().ravel()
+    broader: dict[str, Floats] = {}
+    for name, degrees in _BANDS.items():
+        heights = relief.band(*degrees).ravel()
+        if broader:
+            # For one mean square, the mean magnitude falls as the relief gathers in fewer places.
+            magnitudes = weights * (np.abs(heights) + 1e-9)
+            found[f"evenness of {name} relief"] = np.log(magnitudes.sum())
+            found[f"raised share of {name} relief"] = weights @ np.tanh(2 * heights)
+            where = magnitudes / magnitudes.sum()
+            for other, under in broader.items():
+                found[f"{name} relief on {other} crests"] = where @ under
+                found[f"{name} relief on {other} extremes"] = (where - weights) @ np.abs(under)
+        broader[name] = heights
+    return found
 
 
-def _bending(bends: Curvature) -> Iterator[float]:
-    weights, mean = bends.places.areas / bends.places.areas.sum(), bends.mean
-    spread = np.sqrt(weights @ (mean - weights @ mean) ** 2)
-    yield np.log(spread + 0.02)
-    yield _skewness(mean, weights, 0.02)
-    yield np.sqrt(weights @ (mean < 0))
-    yield np.sqrt(weights @ np.maximum(-bends.least, 0))
-    # How flat the flattest parts are, and how far bends are ridges rather than knobs.
-    yield weights @ np.log(np.hypot(bends.greatest, bends.least) + 0.1)
-    yield np.log(weights @ (bends.greatest - bends.least) + 0.05) - np.log(spread + 0.05)
+def _proportions(vertices: Floats, mass: MassProperties) -> Features:
+    extents = shape.extents(vertices, mass)
+    spreads = np.sqrt(np.linalg.eigvalsh(mass.spread))[::-1]
+    elongation, flatness = shortfall(extents[1:] / extents[:-1])
+    inertial_elongation, inertial_flatness = shortfall(spreads[1:] / spreads[:-1])
+    return {
+        "elongation": elongation,
+        "flatness": flatness,
+        "elongation by inertia": inertial_elongation,
+        "flatness by inertia": inertial_flatness,
+        "share of its box": np.log(mass.volume / extents.prod()),
+        "lopsidedness": np.sqrt(lopsidedness(mass.in_principal_frame(vertices))),
+    }
 
 
-def _skewness(values: Floats, weights: Floats, floor: float) -> float:
-    offsets = values - weights @ values
-    squares = offsets * offsets
-    return float(
-        np.arcsinh(weights @ (squares * offsets) / (np.sqrt(weights @ squares) + floor) ** 3)
-    )
+def _bending(bends: Curvature) -> Features:
+    bending = Bending.of(bends)
+    return {
+        "spread of curvature": np.log(bending.spread + 0.02),
+        "skewness of curvature": np.arcsinh(bending.skewness),
+        "hollow share": np.sqrt(bending.hollow_share),
+        "concavity": np.sqrt(bending.concavity),
+        "curvedness": bending.log_curvedness,
+        "ridges over knobs": np.log((bending.anisotropy + 0.05) / (bending.spread + 0.05)),
+    }
 
 
-def _outline(bends: Curvature) -> Iterator[float]:
-    places, inscribed = bends.places, inscribed_radius(bends.places)
-    yield np.log(inscribed)
-    yield np.log(corner_radius(bends, inscribed))
-    yield _share_in_faces(places)
-    weights, points = places.areas / places.areas.sum(), places.points
-    radii = np.linalg.norm(points / np.sqrt(weights @ points**2), axis=1)
-    yield _skewness(radii, weights, 0.01)
-    x, y, z = (points / np.sqrt(weights @ points**2)).T
-    yield np.sqrt(np.hypot(weights @ (x * x * y), weights @ (x * x * z)))  # how bent it is
-    yield np.log(weights @ x**4)  # how pointed its ends are
-    # Whether the hollows lie on the broad faces or at the rim, and gather in a few places.
-    hollows = weights * (np.maximum(-bends.least, 0) ** 2 + 0.01)
-    distances = np.log(np.linalg.norm(points, axis=1))
-    yield (hollows / hollows.sum() - weights) @ distances / (np.std(distances) + 0.02)
-    yield np.log(hollows @ (hollows / weights) / hollows.sum() ** 2)
-
-
-def _share_in_faces(places: Patches) -> float:
-    """That of the area which faces nearly along one of its few commonest directions."""
-    normals = places.normals.astype(np.float32)
-    alike = (normals[:: len(normals) // 200 + 1] @ normals.T > _SAME_FACE).astype(np.float32)
-    left = (places.areas / places.areas.sum()).astype(np.float32)
-    for _ in range(_FACES):
-        left *= 1 - alike[np.argmax(alike @ left)]
-    return float(1 - left.sum())
+def _outline(bends: Curvature) -> Features:
+    inscribed = inscribed_radius(bends.places)
+    outline = Outline.of(bends.places)
+    hollows = Hollows.of(bends)
+    return {
+        "inscribed radius": np.log(inscribed),
+        "corner radius": np.log(corner_radius(bends, inscribed)),
+        "share in faces": share_in_faces(bends.places),
+        "skewness of radii": np.arcsinh(outline.radius_skewness),
+        "bend": np.sqrt(outline.bend),
+        "pointedness": np.log(outline.pointedness),
+        "remoteness of hollows": hollows.remoteness,
+        "concentration of hollows": np.log(hollows.concentration),
+    }

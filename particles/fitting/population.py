@@ -1,148 +1,170 @@
-"""A population of grains as a normal distribution of a few numbers, and the model that draws it."""
+"""A population of grains as a normal distribution of its traits, and the model that draws it."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from particles.field.component import Component
-from particles.maps.expression import parse
-from particles.maps.scatter import normal
-from particles.maps.scope import Scope
+from particles.fitting.form import model_options
+from particles.fitting.traits import TRAITS, Trait
+from particles.maps.definitions import Definitions, value_of
 from particles.model import Model
 from particles.runtime.arrays import Floats
-from particles.sphere.sites import even_sites
 
-FIRST_FINE_DEGREE = 9
-
-
-@dataclass(frozen=True)
-class Trait:
-    """One of the numbers: where a fit starts it, its limits, and how far it usually varies."""
-
-    start: float
-    low: float
-    high: float
-    scatter: float
-    subtle: bool = False
-    """Whether it should stay near its start unless several grains agree on it."""
-
-
-TRAITS = {
-    "length": Trait(0.55, 0, 1.8, 0.16),  # sqrt(log(long / middle))
-    "thinness": Trait(0.5, 0, 1.8, 0.16),  # sqrt(log(middle / short))
-    # The share of those logarithms that is left to `axes`, whose texture is not drawn out.
-    "radial": Trait(0.08, 0, 0.4, 0.1, subtle=True),
-    "facets": Trait(np.log(12), np.log(5), np.log(60), 0.25),
-    "sharpness": Trait(np.log(14), np.log(2.5), np.log(120), 0.35),
-    # The logarithms of the stds, in percent, of three ranges of degrees.
-    "lobes": Trait(np.log(5), np.log(0.2), np.log(45), 0.35, subtle=True),
-    "lumps": Trait(np.log(2.5), np.log(0.05), np.log(25), 0.35),
-    "texture": Trait(np.log(1.2), np.log(0.01), np.log(12), 0.35),
-    "fineness": Trait(2.6, 0.5, 4, 0.4),  # the texture's log τ
-    "rim": Trait(0.3, -1, 1.5, 0.3, subtle=True),  # the lobes' gain there, over the flat
-    "waist": Trait(0.5, -1, 2.5, 0.35, subtle=True),  # the texture's gain on the flat
-    "bend": Trait(0.1, 0, 0.8, 0.2),  # of the long axis, as in a banana
-    "bluntness": Trait(0.1, -0.3, 1.2, 0.18),  # of its ends
-    "craters": Trait(3, 0, 6, 1.0),  # log(3 + their number)
-    "patchiness": Trait(0.8, 0, 3, 0.45, subtle=True),  # of the lumps and the texture
-    "skew": Trait(0.05, -0.8, 0.8, 0.12, subtle=True),
-}
-_SMOOTH_NU = 1.5
-_LOBES = (0, 0, 0.3, 0.6, 0.1)
-_LUMPS = (0, 0, 0, 0, 0.3, 0.24, 0.16, 0.11, 0.08, 0.05, 0.035, 0.025)
-_ONE_SITE = even_sites(1)
+# In units of the traits' usual variances: the limits of the variance along any direction.
+_FAINTEST_VARIANCE = 0.025
+_STRONGEST_VARIANCE = 9.0
+# A score leans on a few others at most, so that its line in the recipe can be read.
+_MOST_LINKS = 3
+_WEAKEST_LINK = 0.04  # the share of a score's variance that a link must explain
+_LEAST_STD = 0.2  # of a trait's usual scatter: with less, it is written as a plain number
 
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """A grain's traits are mean + factor · z, for standard normals z that its seed draws."""
+    """A grain's traits are mean + std · score.
+
+    Each score is a standard normal: a weighted sum of a few earlier scores, plus a draw of its own.
+    That is a sparse Gaussian Bayesian network, in which `links[i, j]` is the weight of j in i.
+    """
 
     names: list[str]
     mean: Floats
-    factor: Floats
+    std: Floats
+    links: Floats
+    own: Floats
+    """The std of each score's own draw."""
     fixed: dict[str, Any] = field(default_factory=dict)
     """Options of the model that the fit does not move, and that replace any trait's."""
+    ceilings: dict[str, float] = field(default_factory=dict)
+    """Upper limits that are tighter than the traits' own."""
 
     @staticmethod
-    def at_start(fixed: dict[str, Any]) -> "Population":
-        """A dimension settles the texture's slope. A std settles its level, for a plain stretch."""
+    def at_start(fixed: dict[str, Any], *, spectral: bool = False) -> "Population":
+        """The population from which a fit starts, without the traits that `fixed` settles.
+
+        A dimension settles the texture's slope. A std settles its level, for a plain stretch.
+        `spectral` adds the traits that only the spectra of many scans can settle.
+        """
         settled = {
             "fineness": "dimension" in fixed,
             "texture": "std" in fixed,
             "radial": "std" in fixed,
             "craters": "craters" in fixed,
         }
-        names = [name for name in TRAITS if not settled.get(name)]
+        names = [
+            name
+            for name, trait in TRAITS.items()
+            if not settled.get(name) and (spectral or not trait.spectral)
+        ]
         mean = np.array([TRAITS[name].start for name in names])
-        return Population(names, mean, np.zeros((len(names), len(names))), fixed)
+        count = len(names)
+        return Population(
+            names, mean, np.zeros(count), np.zeros((count, count)), np.ones(count), fixed
+        )
 
     def limits(self, which: str) -> Floats:
-        return np.array([getattr(TRAITS[name], which) for name in self.names])
+        """One field of `Trait`, for each of the traits."""
+        return np.array([getattr(self._trait(name), which) for name in self.names])
+
+    @property
+    def covariance(self) -> Floats:
+        """That of the traits, before they are clipped to their limits."""
+        scores = np.linalg.inv(np.eye(len(self.names)) - self.links) * self.own
+        factor = self.std[:, None] * scores
+        return np.asarray(factor @ factor.T)
 
     def with_covariance(self, covariance: Floats) -> "Population":
-        """The nearest that is valid, by its principal directions. Faint ones are left out."""
-        units = self.limits("scatter")
-        variances, axes = np.linalg.eigh(covariance / np.outer(units, units))
-        variances = np.where(variances > 0.05, np.minimum(variances, 9), 0)
-        axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])
-        return replace(self, factor=(units[:, None] * axes * np.sqrt(variances))[:, ::-1])
+        """The population whose covariance is valid, has few links, and is near this one."""
+        usual = self.limits("scatter")
+        variances, axes = np.linalg.eigh(covariance / np.outer(usual, usual))
+        variances = variances.clip(_FAINTEST_VARIANCE, _STRONGEST_VARIANCE)
+        valid = axes * variances @ axes.T
+        std = np.sqrt(valid.diagonal())
+        varies = std > _LEAST_STD
+        correlation = valid / np.outer(std, std) * np.outer(varies, varies)
+        np.fill_diagonal(correlation, 1)
+        links, own = _sparse_links(correlation)
+        return replace(self, std=usual * std * varies, links=links, own=own)
 
     def traits(self, seed: int) -> Floats:
-        scope, zero, one = Scope(_ONE_SITE, seed), np.zeros(()), np.ones(())
-        draws = [normal(scope, zero, one, index + 1) for index in range(len(self.names))]
-        return np.asarray(self.mean + self.factor @ draws)
+        """Those of the grain that the model makes from this seed."""
+        return np.clip(self.mean + self.deviations(seed), *self._bounds)
+
+    def deviations(self, seed: int) -> Floats:
+        """How far this seed's traits lie from the mean, before they are clipped."""
+        scores = [
+            value_of(_score(name), self._definitions, seed) if std else 0.0
+            for name, std in zip(self.names, self.std, strict=True)
+        ]
+        return np.asarray(self.std * scores)
 
     def model(self, radius: float = 1.0) -> Model:
-        term, number = self._term, self._number
-        lobes = f"exp({term('lobes')} + {term('rim')} * (x*x - z*z))%"
-        patchy = f"{term('patchiness')} * (patches(70) - 0.5) + {term('waist')} * (z*z - x*x)"
-        options: dict[str, Any] = {
-            "stretch": self._ratios(""),
-            "facets": number(f"exp({term('facets')})", count=True),
-            "sharpness": number(f"exp({term('sharpness')})"),
-            "mean": f"exp(x*x * ({term('bend')} * y + {term('bluntness')} * (0.6 - x*x)))",
-            "skew": number(term("skew")),
-            "mixture": [
-                Component(spectrum=_LOBES, std=lobes, min_degree=2),
-                Component(spectrum=_LUMPS, std=f"exp({term('lumps')} + {patchy})%", min_degree=2),
-            ],
-            "min_degree": FIRST_FINE_DEGREE,
-            "tau2": 0.0,
-            "clip": "20%",
-        }
-        if "radial" in self.names:
-            options["stretch"] = self._ratios(f"(1 - {term('radial')}) * ")
-            options["axes"] = self._ratios(f"{term('radial')} * ")
-        if "craters" in self.names:
-            options["craters"] = number(f"max(exp({term('craters')}) - 3, 0)", count=True)
-        if "texture" in self.names:
-            options["std"] = f"exp({term('texture')} + {patchy})%"
-        if "fineness" in self.names:
-            options |= {"nu": _SMOOTH_NU, "tau2": number(f"exp(2 * {term('fineness')})")}
-        return Model(radius=radius, **options | self.fixed)
+        """The model whose seeds are this population's grains."""
+        options, maps = model_options(self.names)
+        traits = {name: self._definitions[name] for name in self.names}
+        define = traits | maps | dict(self._definitions)
+        return Model(radius=radius, define=define, **options | self.fixed)
 
-    def _ratios(self, share: str) -> list[float | str]:
-        long, short = (f"{share}{self._term(name)}**2" for name in ("length", "thinness"))
-        return [self._number(f"exp({long})"), 1.0, self._number(f"exp(-{short})")]
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        return self.limits("low"), self.limits("high")
 
-    def _term(self, name: str) -> str:
-        at, trait = self.names.index(name), TRAITS[name]
-        parts = [
-            f"normal(0, {weight:.3f}, {index + 1})"
-            for index, weight in enumerate(self.factor[at])
-            if abs(weight) > 0.15 * trait.scatter
-        ]
-        text = " + ".join([f"{self.mean[at]:.3f}", *parts])
-        return f"clip({text}, {trait.low:.3g}, {trait.high:.3g})" if parts else text
+    def _trait(self, name: str) -> Trait:
+        trait = TRAITS[name]
+        ceiling = np.clip(self.ceilings.get(name, trait.high), trait.start, trait.high)
+        return replace(trait, high=float(ceiling))
 
-    def _number(self, formula: str, *, count: bool = False) -> float | str:
-        """The formula, or its value if it draws nothing."""
-        if "normal" in formula:
-            return formula
-        value = float(parse(formula, ())(Scope(_ONE_SITE)))
-        return round(value) if count else rounded(value)
+    @cached_property
+    def _definitions(self) -> Definitions:
+        """The traits, and then the scores of those that vary."""
+        traits, scores = dict[str, float | str](), dict[str, str]()
+        for at, name in enumerate(self.names):
+            traits[name] = self._trait(name).written(self.mean[at], self.std[at], _score(name))
+            if self.std[at]:
+                terms = [
+                    f"{self.links[at, other]:g}*{_score(self.names[other])}"
+                    for other in np.flatnonzero(self.links[at])
+                ]
+                text = " + ".join([f"normal(0, {self.own[at]:g})", *terms])
+                scores[_score(name)] = text.replace("+ -", "- ")
+        return Definitions(traits | scores)
+
+
+def _score(name: str) -> str:
+    return f"{name}_score"
+
+
+def _sparse_links(correlation: Floats) -> tuple[Floats, Floats]:
+    """Regress each score on a few earlier ones, by forward selection.
+
+    Gives the weights, and the stds of the draws that bring each score's variance to 1.
+    """
+    count = len(correlation)
+    links, own = np.zeros((count, count)), np.ones(count)
+    reached = np.eye(count)  # the correlation that the links give so far
+    for at in range(1, count):
+        chosen: list[int] = []
+        left = correlation.copy()  # the covariance given the chosen scores
+        for _ in range(_MOST_LINKS):
+            explained = left[at, :at] ** 2 / np.maximum(left.diagonal()[:at], 1e-9)
+            best = int(np.argmax(explained))
+            if explained[best] < _WEAKEST_LINK:
+                break
+            chosen.append(best)
+            left -= np.outer(left[best], left[best]) / left[best, best]
+        weights = links[at]
+        weights[chosen] = np.linalg.solve(
+            correlation[np.ix_(chosen, chosen)], correlation[chosen, at]
+        )
+        variance = weights @ reached @ weights + left[at, at]
+        weights[:] = np.round(weights / np.sqrt(variance), 2)
+        own[at] = np.round(np.sqrt(left[at, at] / variance), 2)
+        reached[at, :at] = reached[:at, at] = (weights @ reached)[:at]
+    return links, own
 
 
 def rounded(value: float) -> float:
+    """The value to five digits, as a recipe shows it."""
     return float(f"{value:.5g}")

@@ -1,7 +1,6 @@
 """Fitting to meshes of real grains."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,45 +9,40 @@ import numpy as np
 from particles.errors import ParticlesError, about, warn
 from particles.field.mean import evening, unit_volume
 from particles.files.atomic import PathLike
-from particles.fitting.features import DESCRIPTORS, descriptors, features
-from particles.fitting.matching import Simulator, matched
+from particles.fitting.features import (
+    DESCRIPTORS,
+    POWERS,
+    relief_features,
+    shape_features,
+)
+from particles.fitting.form import FIRST_FINE_DEGREE
+from particles.fitting.matching import LEADING_EMPHASIS, Match, Simulator, matched, midmean
 from particles.fitting.outcome import Outcome
-from particles.fitting.population import FIRST_FINE_DEGREE, Population, rounded
+from particles.fitting.population import Population, rounded
+from particles.fitting.real_grains import Grain, read_grains, usable
 from particles.fitting.texture import Texture, patchiness, pooled_nu
 from particles.formats import load
 from particles.maps.harmonics import Harmonics
-from particles.measure.grains import bodies_of, grains_in, is_volume
+from particles.measure.grains import grains_in
 from particles.measure.roundness import SCALE
 from particles.measure.survey import Survey
 from particles.mesh import Mesh
-from particles.mesh.finish import turned
 from particles.mesh.mass import mass_properties
-from particles.mesh.tidy import Tidied
 from particles.model import Model
 from particles.recipe import Recipe
 from particles.runtime.arrays import Floats
-from particles.runtime.threads import report
 from particles.sphere.grids import Grid, icosphere
 from particles.sphere.sites import even_sites
 from particles.sphere.table import Table
 
-_MOST_TEXTURES = 20  # more scans add little to the dimension
 _NEARLY_ROUGH = 1.05  # a ν within its usual error of 1 is kept, as the dimension 2
-_ROUNDED = 0.48
-_FINE_SCAN = 20_000  # faces: from here on, curvature is also compared at half the scale
-
-_VolumeReader = Callable[[PathLike], Iterable[tuple[int, Mesh]]]
-
-
-@dataclass(frozen=True, eq=False)
-class _Grain:
-    """What is kept of a scan, so that thousands fit in memory."""
-
-    radius: float
-    descriptors: Floats
-    features: dict[float, Floats]
-    """By their finest scale."""
-    texture: Texture | None
+_ROUNDED = 0.48  # the roundness from which hollows are taken for craters
+_FEWEST_SPECTRA = 20  # of fewer grains, the power at one degree is mostly chance
+# Extra weights on features. Researchers compare the descriptors first, and then the power.
+_EMPHASIS = dict.fromkeys(DESCRIPTORS, LEADING_EMPHASIS) | dict.fromkeys(POWERS, 8.0)
+_RELIEF_EMPHASIS = 3.0
+_BOUNDED_BY = {"length": "elongation by inertia", "thickness": "flatness by inertia"}
+_EXTREME_QUANTILE = 0.98  # not the very largest, since lobes and facets add to the proportions
 
 
 def fit_scans(
@@ -61,24 +55,17 @@ def fit_scans(
 ) -> Outcome:
     """Fit a population to the grains in the scans. `separate` parts touching ones."""
     read_volume = partial(grains_in, voxel_size=voxel_size, separate=separate)
-    grains, last = _grains(scans, read_volume, threads)
+    grains, last = read_grains(scans, read_volume, threads)
     textures = [grain.texture for grain in grains if grain.texture]
     described = np.array([grain.descriptors for grain in grains])
     fixed = _texture_options(textures, dimension, described, last if len(grains) == 1 else None)
     if "dimension" not in fixed and last.no_dimension and not any(each.law for each in textures):
         warn(f"{last.no_dimension}; the fitted particles are smooth, unless you give a dimension")
-    finest = max(min(grain.features) for grain in grains)
+    finest = max(min(grain.shape) for grain in grains)
     # A coarse scan would not show craters, and the hollows of an angular one are fractures.
     if finest == SCALE or np.median(described[:, DESCRIPTORS.index("roundness")]) < _ROUNDED:
         fixed["craters"] = 0
-
-    def measure(mesh: Mesh) -> Floats:
-        mass = mass_properties(mesh.vertices, mesh.faces)
-        return features(mesh.vertices, mesh.faces, mass, finest)
-
-    simulate = Simulator(icosphere(4 if finest == SCALE else 5), measure, threads)
-    real = np.array([grain.features[finest] for grain in grains])
-    population, _, volumes = matched(Population.at_start(fixed), real, simulate)
+    population, _, volumes = _matched_to(grains, finest, fixed, threads)
     degree = fixed.get("max_degree") or max(100, *(each.last_degree for each in textures))
     if finest < SCALE and dimension is None and "texture" in population.names:
         wanted = float(np.median(described[:, DESCRIPTORS.index("sphericity")]))
@@ -87,6 +74,45 @@ def fit_scans(
     model = population.model(rounded(radius / np.cbrt(np.median(volumes) * 3 / (4 * np.pi))))
     recipe = Recipe(model, grid=grid_for(degree))
     return Outcome(recipe, dict(zip(DESCRIPTORS, described.T, strict=True)))
+
+
+def _matched_to(
+    grains: list[Grain], finest: float, fixed: dict[str, Any], threads: int | None
+) -> Match:
+    """The population with the grains' features: those of their relief too, if they are many."""
+    spectral = len(grains) >= _FEWEST_SPECTRA
+    rows = [grain.shape[finest] | (grain.relief if spectral else {}) for grain in grains]
+    names = list(rows[0])
+    emphases = dict.fromkeys(grains[0].relief, _RELIEF_EMPHASIS) | _EMPHASIS
+    is_power = np.isin(names, POWERS)
+
+    def measure(mesh: Mesh) -> Floats:
+        solid = mesh.vertices, mesh.faces, mass_properties(mesh.vertices, mesh.faces)
+        found = shape_features(*solid, finest) | (relief_features(*solid) if spectral else {})
+        return np.array([found[name] for name in names])
+
+    def centre(features: Floats) -> Floats:
+        """Powers go by their mean amplitude, which lies between their median and their mean."""
+        typical = midmean(features)
+        typical[is_power] = 2 * np.log(np.exp(features[:, is_power] / 2).mean(axis=0))
+        return typical
+
+    start = Population.at_start(fixed, spectral=spectral)
+    if spectral:
+        # A normal tail would give longer and flatter grains than any real one, and those few would
+        # hold much of the mean power.
+        ceilings = {
+            trait: float(np.quantile([row[feature] for row in rows], _EXTREME_QUANTILE))
+            for trait, feature in _BOUNDED_BY.items()
+        }
+        start = replace(start, ceilings=ceilings)
+    return matched(
+        start,
+        np.array([[row[name] for name in names] for row in rows]),
+        Simulator(icosphere(4 if finest == SCALE else 5), measure, threads),
+        emphasis=np.array([emphases.get(name, 0.0) for name in names]),
+        centre=centre,
+    )
 
 
 def _with_sphericity(
@@ -115,7 +141,7 @@ def fit_detail(
     """The scan's own shape up to degree `kept`, and drawn detail above it."""
     mesh = scan if isinstance(scan, Mesh) else load(scan)
     with about("scan 1" if scan is mesh else scan):
-        survey = _usable(Survey(mesh, threads, unstretch=False))
+        survey = usable(Survey(mesh, threads, unstretch=False))
         radial, texture, first = survey.scan, Texture.of(survey), kept + 1
         if kept > radial.degree:
             raise ParticlesError(
@@ -141,77 +167,6 @@ def fit_detail(
 def grid_for(degree: int) -> Grid:
     """The coarsest icosphere, from level 4, that resolves the degree."""
     return next(icosphere(k) for k in range(4, 12) if icosphere(k).nyquist_degree >= degree)
-
-
-def _usable(survey: Survey) -> Survey:
-    if survey.no_radii:
-        raise ParticlesError(f"{survey.no_radii}; a model needs one radius in each direction")
-    if survey.body.speck_note:
-        warn(survey.body.speck_note)
-    return survey
-
-
-def _grains(
-    scans: list[Mesh | PathLike], read_volume: _VolumeReader, threads: int | None
-) -> tuple[list[_Grain], Survey]:
-    """Those that can be used, and the last one whose texture was surveyed."""
-    grains, skipped = list[_Grain](), list[str]()
-    for body in _bodies(scans, read_volume, threads, skipped):
-        texture = None
-        if len(grains) < _MOST_TEXTURES:  # in the principal frame, where the model lies
-            survey = Survey(
-                Mesh(turned(body.vertices, body.mass.principal[1]), body.faces), threads
-            )
-            texture = Texture.of(survey) if not survey.no_radii else None
-        solid = body.vertices, body.faces, body.mass
-        scales = (SCALE, SCALE / 2) if len(body.faces) >= _FINE_SCAN else (SCALE,)
-        described = descriptors(*solid, list(DESCRIPTORS))
-        by_scale = {scale: features(*solid, scale) for scale in scales}
-        grains.append(_Grain(body.mass.equivalent_radius, described, by_scale, texture))
-    if not grains:
-        raise ParticlesError("; ".join(skipped[:20]))
-    for reason in skipped:
-        warn(f"skipped {reason}")
-    return grains, survey
-
-
-def _bodies(
-    scans: list[Mesh | PathLike],
-    read_volume: _VolumeReader,
-    threads: int | None,
-    skipped: list[str],
-) -> Iterator[Tidied]:
-    """The outside of each grain in the scans. Why any other cannot be used goes in `skipped`."""
-    for index, scan in enumerate(scans):
-        name = f"scan {index + 1}" if isinstance(scan, Mesh) else scan
-        try:
-            for label, survey in _surveys(scan, name, read_volume, threads):
-                try:
-                    with about(label):
-                        body = _usable(survey).body.outside
-                    yield body
-                except ParticlesError as error:
-                    skipped.append(str(error))
-        except ParticlesError as error:
-            skipped.append(str(error))
-        report("Reading scans", index + 1, len(scans))
-
-
-def _surveys(
-    scan: Mesh | PathLike, name: object, read_volume: _VolumeReader, threads: int | None
-) -> Iterator[tuple[object, Survey]]:
-    if not isinstance(scan, Mesh) and is_volume(scan):
-        parts = read_volume(scan)
-    else:
-        mesh = scan if isinstance(scan, Mesh) else load(scan)
-        with about(name):
-            whole = Survey(mesh, threads)
-        if whole.body.outside.bodies == 1:
-            yield name, whole
-            return
-        parts = bodies_of(whole.body, mesh.unit)
-    for number, grain in parts:
-        yield f"{name}, grain {number}", Survey(grain, threads)
 
 
 def _texture_options(

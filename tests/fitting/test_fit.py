@@ -9,6 +9,8 @@ import oracles
 import particles
 from outside import scan
 from particles import Mesh, Model, ParticlesWarning, Recipe, describe, fit, icosphere
+from particles.measure.relief import Relief
+from particles.mesh.mass import mass_properties
 
 
 def medians(recipe, count, keys=("volume", "sphericity", "elongation", "flatness", "dimension")):
@@ -74,6 +76,36 @@ def test_a_population_is_fitted_by_its_spread_too():
     ours = [describe(mesh).elongation for mesh in siblings]
     assert np.mean(ours) == pytest.approx(np.mean(theirs), abs=0.04)
     assert np.std(ours) == pytest.approx(np.std(theirs), rel=0.4)
+
+
+def test_many_scans_give_their_power_by_degree_in_a_recipe_that_can_be_edited():
+    # The fit's model has no band with this hump at degrees 8 to 10.
+    hump = [0, 0, *(n**-2.5 * (3 if 8 <= n <= 10 else 1) for n in range(2, 21))]
+    truth = Model(spectrum=hump, std="9%", stretch=("uniform(1.1, 1.5)", 1, 0.8))
+    scans = [truth.sample(seed).mesh(icosphere(4)) for seed in range(30)]
+    with pytest.warns(ParticlesWarning, match="smooth"):
+        recipe = fit(scans)
+    siblings = [replace(recipe, seed=seed).mesh() for seed in range(60)]
+    gaps = np.log10(mean_power(siblings) / mean_power(scans))
+    assert np.abs(gaps[2:15]).max() < 0.2
+    assert np.abs(gaps[2:15]).mean() < 0.08
+    assert recipe.model.facets == "facets"
+    assert max(map(len, recipe.to_toml().splitlines())) < 160
+    longer = replace(recipe, model=recipe.model.replace(define={"length": 4}), seed=0)
+    assert describe(longer.mesh()).elongation < 0.35
+
+
+def mean_power(meshes):
+    solids = [(m.vertices, m.faces, mass_properties(m.vertices, m.faces)) for m in meshes]
+    return np.mean([Relief.of(*solid).power for solid in solids], axis=0)
+
+
+def test_the_power_by_degree_of_a_known_surface():
+    sphere = trimesh.creation.icosphere(5)
+    radii = 3 * (1 + 0.05 * np.polynomial.Legendre.basis(6)(sphere.vertices[:, 0]))
+    power = mean_power([Mesh(sphere.vertices * radii[:, None] + 7, sphere.faces)])
+    assert power[6] == pytest.approx(0.05**2 / 13, rel=0.02)
+    assert np.delete(power, [0, 6]).max() < 1e-3 * power[6]
 
 
 def test_keep_shape_adds_roughness_to_a_coarse_scan(cli):

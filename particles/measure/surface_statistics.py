@@ -1,0 +1,117 @@
+"""Statistics of a surface over its area: how it bends, and how far it is from an ellipsoid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from particles.measure.curvature import Curvature, Patches
+from particles.runtime.arrays import Floats
+
+_SAME_FACE = np.cos(np.radians(15))  # normals nearer than this belong to one face
+_FACES = 6  # as many as a block has
+_CANDIDATE_NORMALS = 200  # more find hardly larger faces
+# Floors keep the figures of a nearly perfect sphere from being those of its rounding errors.
+_CURVATURE_FLOOR = 0.02
+_RADIUS_FLOOR = 0.01
+_FLAT_CURVATURE = 0.1
+
+
+@dataclass(frozen=True)
+class Bending:
+    """The distribution of curvature at one scale, in units of the equivalent sphere's."""
+
+    spread: float
+    """The std of the mean curvature."""
+    skewness: float
+    hollow_share: float
+    """The share of the area whose mean curvature is negative."""
+    concavity: float
+    """The mean of the least curvature's negative part."""
+    log_curvedness: float
+    """The mean logarithm of the curvatures' magnitude, which is low if there are flat faces."""
+    anisotropy: float
+    """The mean difference of the two curvatures, which ridges have and knobs lack."""
+
+    @staticmethod
+    def of(bends: Curvature) -> "Bending":
+        shares = _shares(bends.places)
+        mean = bends.mean
+        return Bending(
+            spread=np.sqrt(shares @ (mean - shares @ mean) ** 2),
+            skewness=_skewness(mean, shares, _CURVATURE_FLOOR),
+            hollow_share=shares @ (mean < 0),
+            concavity=shares @ np.maximum(-bends.least, 0),
+            log_curvedness=shares @ np.log(np.hypot(bends.greatest, bends.least) + _FLAT_CURVATURE),
+            anisotropy=shares @ (bends.greatest - bends.least),
+        )
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Moments of the surface, once it is scaled to a mean square of 1 along each principal axis."""
+
+    radius_skewness: float
+    bend: float
+    """How far the two ends lie to one side of the middle."""
+    pointedness: float
+    """The kurtosis along the long axis."""
+
+    @staticmethod
+    def of(places: Patches) -> "Outline":
+        shares = _shares(places)
+        even = places.points / np.sqrt(shares @ places.points**2)
+        x, y, z = even.T
+        return Outline(
+            radius_skewness=_skewness(np.linalg.norm(even, axis=1), shares, _RADIUS_FLOOR),
+            bend=np.hypot(shares @ (x * x * y), shares @ (x * x * z)),
+            pointedness=shares @ x**4,
+        )
+
+
+@dataclass(frozen=True)
+class Hollows:
+    """Where the surface is concave."""
+
+    remoteness: float
+    """Positive if they lie at the rim, and negative if on the broad faces, near the centroid."""
+    concentration: float
+    """1 if they are spread evenly, and more as they gather in a few places."""
+
+    @staticmethod
+    def of(bends: Curvature) -> "Hollows":
+        shares = _shares(bends.places)
+        hollows = shares * (np.minimum(bends.least, 0) ** 2 + _FLAT_CURVATURE**2)
+        hollows /= hollows.sum()
+        distances = np.log(np.linalg.norm(bends.places.points, axis=1))
+        return Hollows(
+            remoteness=(hollows - shares) @ distances / (np.std(distances) + 2 * _RADIUS_FLOOR),
+            concentration=hollows @ (hollows / shares),
+        )
+
+
+def share_in_faces(places: Patches) -> float:
+    """The share of the area that faces nearly along one of its six commonest directions."""
+    normals = places.normals.astype(np.float32)
+    candidates = normals[:: len(normals) // _CANDIDATE_NORMALS + 1]
+    alike = (candidates @ normals.T > _SAME_FACE).astype(np.float32)
+    left = _shares(places).astype(np.float32)
+    for _ in range(_FACES):
+        left *= 1 - alike[np.argmax(alike @ left)]
+    return float(1 - left.sum())
+
+
+def lopsidedness(points: Floats) -> float:
+    """How far the middle of the points' box lies from the origin, in half widths of the box."""
+    low = points.T.min(axis=1)
+    high = points.T.max(axis=1)
+    return float(np.linalg.norm((high + low) / (high - low)))
+
+
+def _shares(places: Patches) -> Floats:
+    return np.asarray(places.areas / places.areas.sum())
+
+
+def _skewness(values: Floats, shares: Floats, floor: float) -> float:
+    offsets = values - shares @ values
+    squares = offsets * offsets
+    return float(shares @ (squares * offsets) / (np.sqrt(shares @ squares) + floor) ** 3)
