@@ -128,6 +128,7 @@ def matched(
     """
     if emphasis is None:
         emphasis = LEADING_EMPHASIS * (np.arange(real.shape[1]) < _LEADING)
+    start = population.mean
     units = population.limits("scatter")
     prior = population.limits("subtle") * _SUBTLETY / len(real) / strictness
     usual = np.diag((_PRIOR_SCATTER * units) ** 2) * (len(real) > 1)
@@ -156,7 +157,7 @@ def matched(
         # A gap that two rounds have not closed is likely one that the model cannot close.
         weighted = response.weighted(emphasis, gap * (step > 1) * trust)
         inverse = np.linalg.inv(weighted @ response.slopes + np.diag(prior + _RIDGE / strictness))
-        strayed = (population.mean - population.limits("start")) / units
+        strayed = (population.mean - start) / units
         shift = inverse @ (weighted @ gap - prior * strayed)
         shift /= max(1, np.abs(shift).max() / _LONGEST_STEP)
         # A new covariance moves the centre too, so the last round leaves it alone.

@@ -41,7 +41,7 @@ _FEWEST_SPECTRA = 20  # of fewer grains, the power at one degree is mostly chanc
 # Extra weights on features. Researchers compare the descriptors first, and then the power.
 _EMPHASIS = dict.fromkeys(DESCRIPTORS, LEADING_EMPHASIS) | dict.fromkeys(POWERS, 8.0)
 _RELIEF_EMPHASIS = 3.0
-_BOUNDED_BY = {"length": "elongation by inertia", "thickness": "flatness by inertia"}
+_PROPORTIONS = {"length": "elongation by inertia", "thickness": "flatness by inertia"}
 _EXTREME_QUANTILE = 0.98  # not the very largest, since lobes and facets add to the proportions
 
 
@@ -97,13 +97,13 @@ def _matched_to(
         typical[is_power] = 2 * np.log(np.exp(features[:, is_power] / 2).mean(axis=0))
         return typical
 
-    start = Population.at_start(fixed, spectral=spectral)
+    start = _near(Population.at_start(fixed, spectral=spectral), grains, finest)
     if spectral:
         # A normal tail would give longer and flatter grains than any real one, and those few would
         # hold much of the mean power.
         ceilings = {
             trait: float(np.quantile([row[feature] for row in rows], _EXTREME_QUANTILE))
-            for trait, feature in _BOUNDED_BY.items()
+            for trait, feature in _PROPORTIONS.items()
         }
         start = replace(start, ceilings=ceilings)
     return matched(
@@ -113,6 +113,21 @@ def _matched_to(
         emphasis=np.array([emphases.get(name, 0.0) for name in names]),
         centre=centre,
     )
+
+
+def _near(population: Population, grains: list[Grain], finest: float) -> Population:
+    """The population with the grains' proportions, and with lobes no stronger than theirs.
+
+    A fit that starts nearby has truer slopes. Degree 3 stands for the lobes, since the proportions
+    add nothing to it.
+    """
+    traits = dict(zip(population.names, population.mean, strict=True))
+    for trait, feature in _PROPORTIONS.items():
+        traits[trait] = np.median([grain.shape[finest][feature] for grain in grains])
+    log_power = np.median([grain.relief["power of degree 3"] for grain in grains])
+    traits["lobes"] = min(traits["lobes"], np.log(100) + log_power / 2)
+    mean = np.clip(list(traits.values()), population.limits("low"), population.limits("high"))
+    return replace(population, mean=mean)
 
 
 def _with_sphericity(

@@ -83,8 +83,7 @@ def test_many_scans_give_their_power_by_degree_in_a_recipe_that_can_be_edited():
     hump = [0, 0, *(n**-2.5 * (3 if 8 <= n <= 10 else 1) for n in range(2, 21))]
     truth = Model(spectrum=hump, std="9%", stretch=("uniform(1.1, 1.5)", 1, 0.8))
     scans = [truth.sample(seed).mesh(icosphere(4)) for seed in range(30)]
-    with pytest.warns(ParticlesWarning, match="smooth"):
-        recipe = fit(scans)
+    recipe = fit(scans)
     siblings = [replace(recipe, seed=seed).mesh() for seed in range(60)]
     gaps = np.log10(mean_power(siblings) / mean_power(scans))
     assert np.abs(gaps[2:15]).max() < 0.2
