@@ -7,6 +7,7 @@ its files. So the manifest is the only record of progress.
 import contextlib
 import csv
 import os
+import re
 import sys
 import time
 import tomllib
@@ -26,6 +27,7 @@ from particles.recipe.sources import MAX_RECIPE_BYTES
 
 MANIFEST, SETTINGS = "manifest.csv", "library.toml"
 _MAX_MANIFEST_BYTES = 10**9
+_WHOLE_NUMBER = re.compile(r"(\d+(?:[ .,]\d{3})*)(?:[.,]0)?")
 
 
 def stored_settings(folder: Path) -> dict[str, Any] | None:
@@ -38,24 +40,19 @@ def stored_settings(folder: Path) -> dict[str, Any] | None:
             raise ParticlesError("it is damaged; use another folder") from None
 
 
-def listed_particles(folder: Path) -> list[dict[str, Any]]:
-    """Give each particle's file, unit and seed, even if a spreadsheet saved the manifest."""
+def listed_particles(folder: Path) -> list[dict[str, str]]:
+    """Give the manifest's rows, even if a spreadsheet has saved it."""
     with reading(folder / MANIFEST):
         sheet = read_sheet(folder / MANIFEST, _MAX_MANIFEST_BYTES)
         table = find_table(sheet, lambda headings: "file" in headings)
-        names = [heading.lower() for heading in table.headings]
+        names = [heading.lower().split(" (")[0] for heading in table.headings]
         rows = [dict(zip(names, row, strict=True)) for row in table.rows.values()]
         if not rows or not all(row.get("file") for row in rows):
             raise ParticlesError("it does not list a file for each particle")
-    # A seed that was rounded, as to 1.2579E+13, would give another particle.
-    return [
-        {
-            "file": row["file"],
-            "unit": row.get("unit"),
-            "seed": row["seed"] if row.get("seed", "").isdecimal() else None,
-        }
-        for row in rows
-    ]
+    for row in rows:  # a seed that was rounded, as to 1.2579E+13, would give another particle
+        whole = _WHOLE_NUMBER.fullmatch(row.get("seed", ""))
+        row["seed"] = re.sub(r"\D", "", whole[1]) if whole else ""
+    return [row for row in rows if "." in row["file"]] or rows  # without a total or a note
 
 
 def is_begun(folder: Path) -> bool:

@@ -14,6 +14,7 @@ MAX_BYTES = 50_000_000
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SIGNS = str.maketrans({"−": "-", "٫": ",", "\u202f": None, "\u2009": None})
+_SIGNS |= str.maketrans("０１２３４５６７８９．（）", "0123456789.()")
 # An apostrophe parts thousands or marks a cell as text, unless it stands within a word.
 _APOSTROPHE = re.compile(r"['’](?:(?<![^\W\d].)|(?!\w))")
 _GROUPED = r"[1-9]\d{0,2}(?:[ .,]\d{3})+"
@@ -53,10 +54,7 @@ class Sheet:
         signs = {cell[-4] for cell in cells if _AMBIGUOUS.fullmatch(cell)}
         # Where commas part the cells, a point is a decimal point.
         signs -= {"."} if self.delimiter == "," else set()
-        return [
-            self,
-            *(replace(self, grouping=sign) for sign in sorted(signs) if not self.grouping),
-        ]
+        return [self, *(replace(self, grouping=s) for s in sorted(signs) if not self.grouping)]
 
     def number(self, cell: str) -> float | None:
         if not _NUMBER.fullmatch(cell):
@@ -68,6 +66,11 @@ class Sheet:
             return float(digits.replace(",", "."))
         except ValueError:
             return None
+
+
+def ambiguous_number(cell: str) -> ParticlesError:
+    remedy = "save the table without a sign between thousands, or with another number of decimals"
+    return ParticlesError(f"numbers such as {cell} could be decimals or thousands here; {remedy}")
 
 
 def read_sheet(path: PathLike, limit: int = MAX_BYTES) -> Sheet:
@@ -119,25 +122,16 @@ def _unwrapped(cell: str) -> str:
 
 def _score(lines: list[str], delimiter: str) -> tuple[float, ...]:
     """Rank a delimiter by the values that it parts, which tells it from a decimal comma."""
-    split_lines = [split(line, delimiter) for line in lines]
-    rows = [row for row in split_lines if any(map(is_value, row))]
-    counts = [sum(map(is_value, row)) for row in rows]
-    cells = [cell for row in split_lines for cell in row if cell]
-    if (
-        len(rows) > 1
-        and len(split_lines[0]) == 1
-        and {(row[0], len(row)) for row in rows} == {("0", 2)}
-    ):
+    rows = [split(line, delimiter) for line in lines]
+    data = [row for row in rows if any(map(is_value, row))]
+    if len(data) > 1 and len(rows[0]) == 1 and all(row[:-1] == ["0"] for row in data):
         return (-1,)  # one column of ratios, with decimal commas
-    unsplit = sum(";" in cell or "\t" in cell for row in rows for cell in row)
-    share = sum(counts) / (len(cells) or 1)
-    return (
-        sum(count > 1 for count in counts),
-        len(rows),
-        -unsplit,
-        share,
-        len(cells) * (delimiter != " "),
-    )
+    if delimiter == " " and all(re.search(r",(?!\d)|\D,|\.\d+,", " ".join(row)) for row in data):
+        return (-1,)  # the blanks are within cells
+    counts = [sum(map(is_value, row)) for row in data]
+    unsplit = sum(";" in cell or "\t" in cell for row in data for cell in row)
+    cells = sum(bool(cell) for row in rows for cell in row) or 1
+    return sum(count > 1 for count in counts), len(data), -unsplit, sum(counts) / cells, cells
 
 
 def is_value(cell: str) -> bool:

@@ -17,11 +17,11 @@ from particles.fitting.table import read_descriptors
 from particles.fitting.targets import TableOptions, Targets
 from particles.formats.by_content import holds_shape
 from particles.maps.harmonics import MAX_SERIES_DEGREE
+from particles.measure.grains import VoxelSize
 from particles.mesh import Mesh
 from particles.recipe import Recipe
 
 Scans = Mesh | PathLike | Sequence[Mesh | PathLike]
-VoxelSize = float | str | Sequence[float | str] | None
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class FitOptions:
     table: TableOptions
     keep_shape: int | None
     dimension: float | None
-    voxel_size: VoxelSize
+    voxel_size: VoxelSize | None
     separate: bool
     threads: int | None
 
@@ -50,7 +50,7 @@ def fit(
     column: Mapping[str, str | int] | None = None,
     projection: str | None = None,
     table_unit: float | str | None = None,
-    voxel_size: VoxelSize = None,
+    voxel_size: VoxelSize | None = None,
     separate: bool = False,
     threads: int | None = None,
 ) -> Recipe:

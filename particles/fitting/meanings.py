@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from particles.errors import ParticlesError, shown, warn
+from particles.files.headings import words
 from particles.fitting.columns import Columns
 from particles.runtime.arrays import Floats
 
@@ -19,7 +20,7 @@ _LEAST_PLAIN_RATIO = 0.5
 # A path of steps to the 8 neighbours of a pixel is longer than a smooth outline, on average.
 _CHAIN_EXCESS = 8 * (np.sqrt(2) - 1) / np.pi
 # These show a table to be ImageJ's or scikit-image's, which both trace outlines along such steps.
-_PIXEL_HEADINGS = {"Perim.", "Circ.", "axis_major_length", "equivalent_diameter_area"}
+_PIXEL_HEADINGS = re.compile(r"perim\.|circ\.|axis major length|equivalent diameter area")
 _SILHOUETTE_COLUMNS = ("perimeter", "circularity", "iso_circularity", "perimeter_convexity")
 _SOLID_FIGURES = ("elongation", "flatness", "sphericity", "sphericity_cubed", "convexity")
 _LONG = ("long", "long_radius", "major", "length", "feret_max")
@@ -63,7 +64,7 @@ def solid_figures(columns: Columns) -> dict[str, Figure]:
         }
     volume = "area" if _area_is_volume(columns) else columns.first("volume")
     if volume and columns.first("diameter", volume) != "diameter":
-        diameters = np.cbrt(6 / np.pi * columns[volume])
+        diameters = np.cbrt(6 / np.pi * _as_volume(columns, volume))
         return figures | {"diameter": Figure(diameters, (volume,), "a ball of the volume {}")}
     for size, column in (
         ("diameter", columns.first("diameter")),
@@ -124,7 +125,7 @@ def _proportion(columns: Columns) -> dict[str, Figure]:
 
 
 def _counts_pixels(columns: Columns) -> bool:
-    return not _PIXEL_HEADINGS.isdisjoint(columns.table.headings)
+    return any(_PIXEL_HEADINGS.match(words(heading)) for heading in columns.table.headings)
 
 
 def _stated(columns: Columns, name: str) -> Figure:
@@ -172,15 +173,20 @@ def _axes(columns: Columns) -> tuple[str | None, str | None, str | None]:
     return columns.first(*_LONG), middle, columns.first(*_SHORT)
 
 
+def _as_volume(columns: Columns, name: str) -> Floats:
+    """Give a column as a volume. One that is called an area was scaled by its unit once too few."""
+    return columns[name] * (1 if name == "volume" else columns.unit_of(name)[0] or 1)
+
+
 def _area_is_volume(columns: Columns) -> bool:
     """scikit-image calls a count of voxels "area", as it does a count of pixels."""
     if not columns.has("area") or columns.has("volume") or _silhouette_sign(columns):
         return False
     if columns.comparable("area", "diameter"):
-        return _agree(columns["area"], np.pi / 6 * columns["diameter"] ** 3)
+        return _agree(_as_volume(columns, "area"), np.pi / 6 * columns["diameter"] ** 3)
     if not columns.comparable("area", "major", "minor"):
         return False
-    middle = columns["area"] / (np.pi / 6 * columns["major"] * columns["minor"])
+    middle = _as_volume(columns, "area") / (np.pi / 6 * columns["major"] * columns["minor"])
     return bool(np.mean((middle > 0.8 * columns["minor"]) & (middle < columns["major"])) > 0.9)
 
 
@@ -207,7 +213,7 @@ def _check_not_silhouettes(columns: Columns) -> None:
     named = any(columns.chosen.get(name) for name in (*_SOLID_FIGURES, "long", "short"))
     if named or _is_solid(columns):
         return
-    remedy = "give --projection random if the grains fell, or --projection resting if they lay"
+    remedy = "give --projection random for falling grains, or resting for grains on a plate"
     if sign := _silhouette_sign(columns):
         raise ParticlesError(
             f"{shown(columns.heading(sign))} shows that these are silhouettes; {remedy}"

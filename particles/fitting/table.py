@@ -44,17 +44,24 @@ def _find_grains(chosen: list[str], sheet: Sheet) -> Table:
             f"no column is headed with a known word, such as solidity (it has {found or 'none'}); "
             "say what one holds, as in --column sphericity=HEADING, or by its number"
         )
-    rows = {at: row for at, row in table.rows.items() if any(map(is_value, row))}
+    known = [at for at, heading in enumerate(table.headings) if score([words(heading)])]
+    rows = {line: row for line, row in table.rows.items() if _is_grain(row, table.headings, known)}
     if not rows:
         raise ParticlesError("no row has a number")
     width = max((at + 1 for at, heading in enumerate(table.headings) if heading), default=None)
     for line, row in rows.items():
-        if width and any(map(is_value, row[width:])):
+        if width and any(map(is_value, row[width:])) and not table.counts_rows(width):
             raise ParticlesError(
                 f"line {line} has more values than there are headings, so its columns may be "
                 "shifted; give each column a heading"
             )
     return replace(table, rows=rows)
+
+
+def _is_grain(row: list[str], headings: list[str], known: list[int]) -> bool:
+    """A note or a repeated header is none. A row with a damaged number is, and will be refused."""
+    damaged = any(re.search(r"\d", row[at]) and row[at] not in headings[at] for at in known)
+    return any(map(is_value, row)) or (damaged and (any(row[1:]) or len(row) == 1))
 
 
 def _is_summary(row: list[str]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from particles.errors import ParticlesError, choice, counted, shown, warn
 from particles.files.headings import unit_length
+from particles.files.spreadsheet import ambiguous_number
 from particles.fitting.columns import Columns, checked_choices
 from particles.fitting.meanings import Figure, silhouette_figures, solid_figures
 from particles.measure.silhouette import PROJECTIONS
@@ -99,11 +100,8 @@ def _size(columns: Columns, figures: dict[str, Figure]) -> tuple[str, float] | N
         warn("no size was read, so the grains get a diameter of 2; give --column diameter=HEADING")
         return None
     source = figures[name].names[0]
-    if columns.unit_of(source)[0] is None:
-        warn(
-            f"{shown(columns.heading(source))} has no unit of length, so the recipe's size is in "
-            "the table's own; for millimetres, give --table-unit, such as um, or 2.5um for a pixel"
-        )
+    if columns.unit_of(source)[1] == "pixels":
+        warn("the size is in pixels; for millimetres, give a pixel's, as in --table-unit 2.5um")
     _check_unambiguous(columns, source)
     return name, median
 
@@ -111,10 +109,7 @@ def _size(columns: Columns, figures: dict[str, Figure]) -> tuple[str, float] | N
 def _check_unambiguous(columns: Columns, name: str) -> None:
     for cell in columns.table.cells(columns.place(name))[:100]:
         if len({sheet.number(cell) for sheet in columns.table.sheet.readings()}) > 1:
-            raise ParticlesError(
-                f"{cell} could be a decimal or thousands here; save the table without a sign "
-                "between thousands, or with another number of decimals"
-            )
+            raise ambiguous_number(cell)
 
 
 def _account(columns: Columns, figures: dict[str, Figure]) -> dict[str, str]:
@@ -128,7 +123,8 @@ def _account(columns: Columns, figures: dict[str, Figure]) -> dict[str, str]:
         if name in _SIZES or any(columns.unit_of(each)[0] for each in lengths):
             text += f", in {' and '.join(units)}"
         if name in _SIZES and (median := _median(figure.values)):
-            text += f": median {median:.4g}{' mm' if columns.unit_of(lengths[0])[0] else ''}"
+            unit = "mm" if columns.unit_of(lengths[0])[0] else "(for mm, give --table-unit)"
+            text += f": median {median:.4g} {unit}"
         account[f"{name} from"] = text
     used = {columns.place(each) for figure in figures.values() for each in figure.names}
     left = [repr(text) for at, text in enumerate(columns.table.headings) if text and at not in used]

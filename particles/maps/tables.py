@@ -46,9 +46,10 @@ def find_grid(sheet: Sheet) -> Table:
     if not lines:
         raise ParticlesError("the map is empty: it holds no numbers")
     first = lines[0]
-    # Labels such as lon_45, or a row of dashes, pass for a header.
-    if _labels(list(filter(None, table.headings[1:])), sheet) is not None or "-" in table.headings:
-        first = max(line for line, row in rows.items() if line < first and any(row))
+    # Labels such as lon_45, or a damaged first row, pass for a header or a title.
+    for line in [line for line in rows if line < first and any(rows[line])][-1:]:
+        found = [_label(cell, sheet) is not None or cell == "-" for cell in rows[line] if cell]
+        first = line if sum(found) >= max(2, len(found) / 2) else first
     return replace(table, rows={at: row for at, row in rows.items() if first <= at <= lines[-1]})
 
 

@@ -32,7 +32,7 @@ def test_siblings_of_hostun_sand(cli):
     made = np.array([[row[name] for name in (*NAMES, "equivalent_diameter")] for row in rows])
     np.testing.assert_allclose(np.median(made, axis=0)[:4], np.median(real, axis=0)[:4], atol=0.03)
     np.testing.assert_allclose(made.std(axis=0)[:4], real.std(axis=0)[:4], rtol=1 / 3)
-    assert np.median(made[:, 4]) == pytest.approx(np.median(real[:, 4]), rel=0.02)
+    assert 1000 * np.median(made[:, 4]) == pytest.approx(np.median(real[:, 4]), rel=0.02)
 
 
 def test_figures_are_reached_and_an_impossible_one_is_named(cli):
@@ -61,8 +61,9 @@ def test_a_table_as_people_save_it(tmp_path):
         "Sand 3;;\nID;True Sphericity (-);SOLIDITY\n1;0,7;0,8\n2;;0,9\n3;0,75;0,85\nMean;0,7;0,9\n"
     )
     (tmp_path / "a.csv").write_text(text, "utf-16")
-    with pytest.warns(ParticlesWarning, match="left out 1 row"):
+    with pytest.warns(ParticlesWarning, match="left out 1 row|no size") as caught:
         columns = read_descriptors(tmp_path / "a.csv").columns
+    assert len(caught) == 2
     np.testing.assert_equal(columns, {"sphericity": [0.7, 0.75], "convexity": [0.8, 0.85]})
 
 

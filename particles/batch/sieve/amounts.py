@@ -51,6 +51,9 @@ class Meaning:
 def percent_passing(table: Sieves, column: int, values: Floats, pan: float | None) -> Floats:
     """`values` run from the coarsest sieve to the finest."""
     meaning, name = Meaning.of(table, column), shown(table.headings[column])
+    bare = [table.number(cell) or 0 for cell in table.cells(column) if "%" not in cell]
+    if len(bare) < len(table.rows) and 0 < max(bare, default=0) <= 1:
+        raise ParticlesError(f"the column {name} mixes percent and fractions; give each a % sign")
     stated = table.number(table.total[column]) if table.total else None
     if meaning.measure == "mass":
         whole = stated or table.sample_mass

@@ -1,7 +1,8 @@
 """Choosing a sheet's columns, and reading the curve that they give."""
 
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import astuple, dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +14,7 @@ from particles.batch.sieve.table import SIZE_WORDS, Sieves, find_sieves
 from particles.errors import ParticlesError, collected_warnings, shown, warn
 from particles.files.atomic import PathLike
 from particles.files.headings import other_unit_in, unit_in, unknown_unit, words
-from particles.files.spreadsheet import split_unit
+from particles.files.spreadsheet import ambiguous_number, split_unit
 from particles.files.table import read_each
 from particles.files.text import reading
 from particles.runtime.arrays import Floats
@@ -26,6 +27,7 @@ _NO_SAMPLE = re.compile(
     r"|(?:mass|weight|wt\.?) of (?:the )?sieve|sieve (?:mass|weight|wt|\+)"
 )
 _NUMBERS_SIEVES = re.compile(r"\bno\b|number|#|astm|\bu\.?s\b|designation")
+_SIEVE_WORDS = re.compile(f"{SIZE_WORDS.pattern}|{_NUMBERS_SIEVES.pattern}")
 _DASH, _NOT_USED = re.compile(r"[-–—]+"), re.compile(r"|n/?a|n\.a\.|not used|unused|x")
 
 
@@ -42,46 +44,33 @@ class Curve:
 def read_sieve(path: PathLike, column: str | int | None = None) -> Curve:
     """`column` chooses among several, by heading or by number from 1."""
     with reading(path):
-        table, index = _chosen(read_each(path, find_sieves, MAX_BYTES), column)
-        curves = []
-        refusals = []
-        for sheet in table.sheet.readings():
-            try:
-                with collected_warnings() as messages:
-                    curve = _curve(table if sheet is table.sheet else find_sieves(sheet), index)
-                if sheet is table.sheet or curve.sizes[-1] < _LARGEST_SIEVE:
-                    curves.append((curve, messages))
-            except ParticlesError as error:
-                refusals.append(error)
-        if not curves:
-            raise refusals[0]
-        curve, messages = curves[0]
-        if not all(_alike(curve, other) for other, _ in curves):
-            raise ParticlesError(
-                "numbers such as 1,250 or 1.250 could be decimals or thousands here; save them "
-                "without a sign between thousands, or with another number of decimals"
-            )
-        for message in messages:
-            warn(message)
-        return curve
+        name = None if column is None else str(column)
+        table, index = _chosen(read_each(path, find_sieves, MAX_BYTES), name)
+        # Where nothing shows whether 1,250 is a decimal or thousands, one reading may be absurd.
+        for sheet in table.sheet.readings()[1:]:
+            other = _plausible_curve(find_sieves(sheet), index)
+            plain = _plausible_curve(table, index)
+            if other and not plain:
+                table = find_sieves(sheet)
+            elif other and plain and not np.allclose(astuple(other)[:2], astuple(plain)[:2]):
+                raise ambiguous_number("1,250 or 1.250")
+        return _curve(table, index)
 
 
-def _alike(first: Curve, second: Curve) -> bool:
-    return np.allclose([first.sizes, first.passing], [second.sizes, second.passing])
+def _plausible_curve(table: Sieves, column: int) -> Curve | None:
+    with suppress(ParticlesError), collected_warnings():
+        curve = _curve(table, column)
+        return curve if curve.sizes[-1] < _LARGEST_SIEVE else None
+    return None
 
 
-def _chosen(tables: list[Sieves], name: str | int | None) -> tuple[Sieves, int]:
+def _chosen(tables: list[Sieves], name: str | None) -> tuple[Sieves, int]:
     """Give the column that is named, or else the only one that gives a curve most directly."""
-    columns = [(table, at) for table in tables for at in _amount_columns(table)]
+    columns = [(table, at) for table in tables for at in _roles(table)[1]]
     if not columns:
         raise ParticlesError("no column holds an amount; head one with 'passing' or 'retained'")
-    named = [
-        (table, at)
-        for table, at in columns
-        if name is None
-        or table.is_called(at, str(name))
-        or words(str(name)) == words(table.sheet.name)
-    ]
+    named = [each for each in columns if name is None or each[0].is_called(each[1], name)]
+    named = named or [each for each in columns if words(name or "") == words(each[0].sheet.name)]
     if name is not None and len(named) == 1:
         return named[0]
     best = []
@@ -93,59 +82,32 @@ def _chosen(tables: list[Sieves], name: str | int | None) -> tuple[Sieves, int]:
     if len(best) == 1:
         return best[0]
     names = ", ".join(shown(table.name(at)) for table, at in (best or columns)[:20])
-    cause = "cannot tell which column to grade by" if named else f"no column is {shown(str(name))}"
+    cause = "cannot tell which column to grade by" if named else f"no column is {shown(name)}"
     raise ParticlesError(f"{cause}; choose with --grading-column from {names}")
 
 
-def _amount_columns(table: Sieves) -> list[int]:
-    """Those with numbers that are not sizes, nor a count of the rows."""
-
-    def holds_amounts(at: int) -> bool:
-        heading, cells, meaning = table.words(at), table.cells(at), Meaning.of(table, at)
-        if all(table.number(cell) is None for cell in cells):
-            return False
-        if meaning.stated or meaning.measure:
-            return True
-        counts_rows = len(table.headings) > 2 and table.counts_rows(at)
-        sized = (
-            SIZE_WORDS.search(heading) or _NUMBERS_SIEVES.search(heading) or _has_unit(table, at)
-        )
-        return not (counts_rows or sized or any(map(sizes.is_name, cells)))
-
-    found = [at for at in range(len(table.headings)) if holds_amounts(at)]
-    if len(found) > 1 and not _size_columns(table, found):  # bare columns: one must be the size
-        whole = [at for at in found if max(table.number(c) or 0 for c in table.cells(at)) == 100]
-        unsaid = [at for at in found if not (m := Meaning.of(table, at)).stated and not m.measure]
-        size = [at for at in unsaid if [at] != whole] or unsaid
-        return [at for at in found if at not in size[:1]]
-    return found
+def _roles(table: Sieves) -> tuple[list[int], list[int]]:
+    """Give the columns that likeliest hold the sizes, and those that hold amounts."""
+    every = range(len(table.headings))
+    numbers = [[n for n in map(table.number, table.cells(at)) if n is not None] for at in every]
+    headed = [at for at in every if (m := Meaning.of(table, at)).stated or m.measure]
+    others = [at for at in every if at not in headed]
+    with_unit = [at for at in others if unit_in(table.words(at)) or _has_units(table.cells(at))]
+    with_names = [at for at in others if any(map(sizes.is_name, table.cells(at)))]
+    with_words = [at for at in others if _SIEVE_WORDS.search(table.words(at))]
+    counts = [at for at in others if len(every) > 2 and table.counts_rows(at)]
+    bare = [at for at in others if at not in with_unit + with_names + with_words + counts]
+    # Of bare columns, one that rises to 100 is likelier to be the percent passing.
+    likeliest = sorted((at for at in bare if numbers[at]), key=lambda at: max(numbers[at]) == 100)
+    sized = [at for at in every if 2 * sum(map(sizes.is_size, table.cells(at))) > len(table.rows)]
+    groups = (with_unit, with_names, sorted({*with_words} - {*counts}), likeliest[:1])
+    found = next((kept for group in groups if (kept := [at for at in group if at in sized])), [])
+    found = [at for at in found if SIZE_WORDS.search(table.words(at))] or found
+    return found, [at for at in sorted(headed + bare) if numbers[at] and at not in found]
 
 
-def _has_unit(table: Sieves, at: int) -> bool:
-    units = (split_unit(cell.lower())[1] for cell in table.cells(at))
-    return any(map(unit_in, (table.words(at), *units)))
-
-
-def _size_columns(table: Sieves, amounts: list[int]) -> list[int]:
-    """The likeliest: with a unit, or else with sieves' names, or else with a fitting heading."""
-    columns = [
-        at
-        for at in range(len(table.headings))
-        if at not in amounts
-        and 2 * sum(sizes.is_size(cell, table.sheet) for cell in table.cells(at)) > len(table.rows)
-    ]
-    for test in (
-        lambda at: _has_unit(table, at),
-        lambda at: any(map(sizes.is_name, table.cells(at))),
-        lambda at: not table.counts_rows(at),
-        lambda at: SIZE_WORDS.search(table.words(at)),
-    ):
-        columns = list(filter(test, columns)) or columns
-    return [
-        at
-        for at in columns
-        if table.headings[at] or not table.counts_rows(at) or len(table.headings) == 2
-    ]
+def _has_units(cells: list[str]) -> bool:
+    return any(unit_in(split_unit(cell.lower())[1]) for cell in cells)
 
 
 def _curve(table: Sieves, column: int) -> Curve:
@@ -182,27 +144,36 @@ def _curve(table: Sieves, column: int) -> Curve:
 
 def _sizes(table: Sieves, *, retained: bool) -> tuple[dict[int, float], str]:
     """Each row's millimetres, and the units that they were given in."""
-    columns = _size_columns(table, _amount_columns(table))
+    columns = _roles(table)[0]
     if not columns:
         raise ParticlesError("cannot tell which column is the size; head it with 'size (mm)'")
     found = [_size_column(table, at, retained=retained) for at in columns[:2]]
-    first, last = (sorted(lengths.values()) for lengths, _ in (found[0], found[-1]))
-    # Of a class's two bounds, its grains pass the upper one and are retained on the lower.
-    for lower, upper, bounds in ((first, last, found), (last, first, found[::-1])):
-        if np.allclose(lower[1:], upper[:-1]):
-            return bounds[0 if retained else -1]
+    first, last = (list(lengths.values()) for lengths, _ in (found[0], found[-1]))
     if not np.allclose(first, last, rtol=0.05):  # the same sieves in two units would agree
         names = " and ".join(shown(table.name(at)) for at in columns[:2])
         raise ParticlesError(f"both {names} could be the size; keep one, headed 'size (mm)'")
     return found[0]
 
 
+def _bound(table: Sieves, at: int, *, retained: bool) -> list[str]:
+    """Give a column's sizes; or of classes, the bound that grains pass or are retained on."""
+    numbers = [list(map(table.number, table.cells(each))) for each in range(len(table.headings))]
+    for beside in {at - 1, at + 1} & {*range(len(numbers))}:
+        shifted = numbers[at][1:] == numbers[beside][:-1] or numbers[at][:-1] == numbers[beside][1:]
+        other = table.counts_rows(beside) or Meaning.of(table, beside).stated
+        if shifted and numbers[at][1] and not other:
+            lower, upper = sorted((at, beside), key=lambda each: numbers[each][1] or 0)
+            return table.cells(lower if retained else upper)
+    return table.cells(at)
+
+
 def _size_column(table: Sieves, at: int, *, retained: bool) -> tuple[dict[int, float], str]:
-    heading, cells = table.words(at), table.cells(at)
+    heading = table.words(at)
+    cells = _bound(table, at, retained=retained)
     unit = unit_in(heading)
     named = not unit and bool(_NUMBERS_SIEVES.search(heading) or any(map(sizes.is_name, cells)))
     other_unit = None if unit else other_unit_in(heading)
-    if other_unit and re.search(r"tyler|\bbs\b", heading):
+    if other_unit and re.search(r"tyler|\bbs\b", heading):  # they number their sieves otherwise
         raise unknown_unit(other_unit, heading)
     lengths, units = {}, []
     for line, cell in zip(table.rows, cells, strict=True):
@@ -233,13 +204,9 @@ def _size_column(table: Sieves, at: int, *, retained: bool) -> tuple[dict[int, f
 def _check(points: list[tuple[Any, Any, Any]], word: str) -> None:
     for size, passing, line in points:
         if not 1e-9 <= size <= 1e9:
-            raise ParticlesError(
-                f"{word} {line}: the size must be above 0 and below 1e9 mm, not {size:g}"
-            )
+            raise ParticlesError(f"{word} {line}: the size must be above 0 and below 1e9 mm")
         if not -0.05 <= passing <= 100.05:
-            raise ParticlesError(
-                f"{word} {line}: percent passing runs from 0 to 100, not {passing:g}"
-            )
+            raise ParticlesError(f"{word} {line}: {passing:g}% passes, which is not from 0 to 100")
     for (size, passing, line), (larger, more, other) in pairwise(points):
         if larger == size:
             first, second = sorted((line, other))

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from particles.errors import ParticlesError, shown
 from particles.files.headings import unit_length, unknown_unit
-from particles.files.spreadsheet import Sheet, split_unit
+from particles.files.spreadsheet import HOLE, Sheet, is_value, split_unit
 
 # The openings, in millimetres, by number and by nominal inches.
 NUMBERED = {3.5: 5.6, 4: 4.75, 5: 4.0, 6: 3.35, 7: 2.8, 8: 2.36, 10: 2.0, 12: 1.7, 14: 1.4}
@@ -42,11 +42,9 @@ def is_name(cell: str) -> bool:
     )
 
 
-def is_size(cell: str, sheet: Sheet) -> bool:
-    return bool(CLASS.fullmatch(cell)) or any(
-        is_name(part) or _BY_INCHES.fullmatch(part) or sheet.number(split_unit(part)[0]) is not None
-        for part in _parts(cell)
-    )
+def is_size(cell: str) -> bool:
+    plain = is_value(_parts(cell)[-1]) or is_value(cell) or _BY_INCHES.fullmatch(_parts(cell)[0])
+    return bool(plain or is_name(cell) or CLASS.fullmatch(cell)) and not HOLE.fullmatch(cell)
 
 
 def size_in(cell: str, sheet: Sheet, unit: str | None, *, named: bool) -> tuple[float, str]:

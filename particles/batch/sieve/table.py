@@ -79,10 +79,10 @@ def _check_titles(titles: list[str]) -> None:
 
 def _without_footers(table: Table) -> Sieves:
     """The pan and the total end the table, unless it runs from the finest sieve."""
-    counts = {at: sum(is_size(cell, table.sheet) for cell in row) for at, row in table.rows.items()}
+    counts = {at: sum(map(is_size, row)) for at, row in table.rows.items()}
     if max(counts.values(), default=0) < 2:
         raise ParticlesError("no row holds a size and an amount")
-    sized = [at for at, row in table.rows.items() if is_size(next(filter(None, row)), table.sheet)]
+    sized = [at for at, row in table.rows.items() if is_size(next(filter(None, row)))]
     last = max(at for at in table.rows if counts[at] > 1 or at in sized)
     sieves: Rows = {}
     pan = total = None
