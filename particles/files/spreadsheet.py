@@ -13,8 +13,7 @@ from particles.files.text import read_text
 MAX_BYTES = 50_000_000
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_SIGNS = str.maketrans({"−": "-", "٫": ",", "\u202f": None, "\u2009": None})
-_SIGNS |= str.maketrans("０１２３４５６７８９．（）", "0123456789.()")
+_SIGNS = str.maketrans("−٫０１２３４５６７８９．（）", "-,0123456789.()", "\u202f\u2009")
 # An apostrophe parts thousands or marks a cell as text, unless it stands within a word.
 _APOSTROPHE = re.compile(r"['’](?:(?<![^\W\d].)|(?!\w))")
 _GROUPED = r"[1-9]\d{0,2}(?:[ .,]\d{3})+"

@@ -149,7 +149,7 @@ class Columns:
         other = other_unit_in(heading)
         in_pixels = bool(other and _PIXELS.fullmatch(other))
         if self.unit:
-            return self.unit, f"units of {self.unit:g} mm"
+            return self.unit, "mm" if self.unit == 1 else f"units of {self.unit:g} mm"
         if other and not in_pixels and not _NO_UNIT.fullmatch(other):
             raise unknown_unit(other, self.heading(name))
         return None, "pixels" if in_pixels else "no stated unit"

@@ -16,6 +16,7 @@ from particles.runtime.arrays import Floats
 from particles.sphere.grids import icosphere
 
 TOLERANCE = 0.03
+_MEDIAN_ERROR = 0.125  # the standard error of the median of 100 siblings, over their std
 _LAST_SMOOTH_DEGREE = 32
 # A table has few figures, so the traits may go further for them than for a scan's many features.
 _STRICTNESS = 5
@@ -86,10 +87,11 @@ def _usual_oblateness(proportions: Floats, projection: str | None) -> Floats:
 
 
 def _warn_of_misses(outcome: Outcome) -> None:
-    misses = [
-        f"{name} {np.median(outcome.reached[name]):.2f} for {np.median(asked):.2f}"
-        for name, asked in outcome.asked.items()
-        if abs(np.median(outcome.reached[name]) - np.median(asked)) > TOLERANCE
-    ]
+    misses = []
+    for name, asked in outcome.asked.items():
+        reached = outcome.reached[name]
+        chance = _MEDIAN_ERROR * reached.std()
+        if abs(np.median(reached) - np.median(asked)) > TOLERANCE + chance:
+            misses.append(f"{name} {np.median(reached):.2f} for {np.median(asked):.2f}")
     if misses:
         warn(f"those figures cannot all be met at once; the nearest has {', '.join(misses)}")

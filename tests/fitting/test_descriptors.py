@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from outside import scan
-from particles import ParticlesError, ParticlesWarning, Recipe, describe
+from particles import ParticlesError, ParticlesWarning, Recipe, describe, icosphere
 from particles.fitting.table import read_descriptors
 from particles.measure import shape
 from particles.mesh.mass import mass_properties
@@ -21,8 +21,8 @@ def test_siblings_of_hostun_sand(cli):
     result = cli("fit -o a.toml", path)
     assert re.search(r"sphericity +asked 0.730 ± 0.065, reached 0.7", result.out)
     recipe, rows = Recipe.load("a.toml"), []
-    for seed in range(1000, 1150):
-        mesh = replace(recipe, seed=seed).mesh()
+    for seed in range(1000, 1500):  # a median is then good to 0.008
+        mesh = replace(recipe, seed=seed, grid=icosphere(4)).mesh()
         mass = mass_properties(mesh.vertices, mesh.faces)
         rows.append(
             shape.solid_descriptors(mesh.vertices, mass)
