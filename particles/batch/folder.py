@@ -45,7 +45,7 @@ def listed_particles(folder: Path) -> list[dict[str, str]]:
     with reading(folder / MANIFEST):
         sheet = read_sheet(folder / MANIFEST, _MAX_MANIFEST_BYTES)
         table = find_table(sheet, lambda headings: "file" in headings)
-        names = [heading.lower().split(" (")[0] for heading in table.headings]
+        names = [re.sub(r" [-(\[].*", "", heading).lower() for heading in table.headings]
         rows = [dict(zip(names, row, strict=True)) for row in table.rows.values()]
         if not rows or not all(row.get("file") for row in rows):
             raise ParticlesError("it does not list a file for each particle")

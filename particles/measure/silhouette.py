@@ -85,13 +85,13 @@ def resting_direction(vertices: Floats, centroid: Floats) -> Floats:
 
 
 def _edges(polygon: Floats) -> Floats:
-    return np.asarray(np.roll(polygon, -1, axis=0) - polygon)
+    return np.diff(polygon, axis=0, append=polygon[:1])
 
 
 def _triangle_areas(polygon: Floats) -> Floats:
     """Give the signed area between the origin and each edge."""
     x, y = polygon.T
-    return np.asarray(x * np.roll(y, -1) - y * np.roll(x, -1)) / 2
+    return np.asarray((x * np.roll(y, -1) - y * np.roll(x, -1)) / 2)
 
 
 @kernel
