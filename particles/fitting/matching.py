@@ -156,13 +156,13 @@ def matched(
             gap += response.slopes @ (luck / units)
         # A gap that two rounds have not closed is likely one that the model cannot close.
         weighted = response.weighted(emphasis, gap * (step > 1) * trust)
-        inverse = np.linalg.inv(weighted @ response.slopes + np.diag(prior + _RIDGE / strictness))
+        curvature = weighted @ response.slopes + np.diag(prior + _RIDGE / strictness)
         strayed = (population.mean - start) / units
-        shift = inverse @ (weighted @ gap - prior * strayed)
+        shift = _step(curvature, weighted @ gap - prior * strayed, population)
         shift /= max(1, np.abs(shift).max() / _LONGEST_STEP)
         # A new covariance moves the centre too, so the last round leaves it alone.
         if 0 < step < _ROUNDS - 1 and len(real) > 1:
-            gain = units[:, None] * inverse @ weighted
+            gain = units[:, None] * np.linalg.solve(curvature, weighted)
             missing = gain @ (_covariance(real) - _covariance(made)) @ gain.T
             change = trust * missing + (1 - trust) * (usual - covariance)
             covariance = covariance + _COVARIANCE_STEP * change
@@ -176,6 +176,22 @@ def matched(
     # One grain is a noisy aim, and a round may overshoot it. It has no covariance to wait for.
     weights = emphasis / response.variances
     return min(visited, key=lambda each: weights @ (centre(real) - centre(each.features)) ** 2)
+
+
+def _step(curvature: Floats, pull: Floats, population: Population) -> Floats:
+    """The Gauss-Newton step, in units of the traits' usual scatter.
+
+    Spectral traits overlap, and smooth grains send several to their limits. Their step is solved
+    within the limits, so that the others make up for those.
+    """
+    if not population.limits("spectral").any():
+        return np.asarray(np.linalg.solve(curvature, pull))
+    from scipy.optimize import lsq_linear
+
+    units = population.limits("scatter")
+    room = [(population.limits(end) - population.mean) / units for end in ("low", "high")]
+    root = np.linalg.cholesky(curvature)
+    return np.asarray(lsq_linear(root.T, np.linalg.solve(root, pull), room, method="bvls").x)
 
 
 def _covariance(rows: Floats) -> Floats:
