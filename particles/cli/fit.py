@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from typing import TYPE_CHECKING
 
 from particles.cli import inputs, options
@@ -68,6 +69,7 @@ def run(args: argparse.Namespace) -> None:
     from particles.files.suffixes import checked_output
     from particles.fitting.fit import FitOptions, fitted
     from particles.fitting.targets import TableOptions
+    from particles.measure.grains import summaries_to
 
     checked_output(args.output, [".toml"])
     fit_options = FitOptions(
@@ -79,7 +81,8 @@ def run(args: argparse.Namespace) -> None:
         separate=args.separate,
         threads=args.threads,
     )
-    outcome = fitted(inputs.expanded(args.scans), fit_options)
+    with summaries_to(lambda line: print(line, file=sys.stderr)):
+        outcome = fitted(inputs.expanded(args.scans), fit_options)
     outcome.recipe.save(args.output)
     rows = {"wrote": args.output, **outcome.account, **_model_rows(outcome)}
     if args.keep_shape is not None:

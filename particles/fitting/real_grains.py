@@ -19,7 +19,7 @@ from particles.measure.roundness import SCALE
 from particles.measure.survey import Survey
 from particles.mesh import Mesh
 from particles.mesh.finish import turned
-from particles.mesh.tidy import Tidied
+from particles.mesh.tidy import Tidied, tidy
 from particles.runtime.arrays import Floats
 from particles.runtime.threads import report
 
@@ -106,9 +106,12 @@ def _surveys(
         mesh = scan if isinstance(scan, Mesh) else load(scan)
         with about(name):
             whole = Survey(mesh, threads)
-        if whole.body.outside.bodies == 1:
+        # An open mesh counts as one body, though it may be a heap in which one grain lacks a face.
+        is_one_solid = whole.body.outside.bodies == 1 and not whole.body.open_edges
+        heap = whole.body.outside if is_one_solid else tidy(mesh, by_grain=True)
+        if heap.bodies == 1:
             yield name, whole
             return
-        parts = bodies_of(whole.body, mesh.unit)
+        parts = bodies_of(heap, mesh.unit)
     for number, grain in parts:
         yield f"{name}, grain {number}", Survey(grain, threads)

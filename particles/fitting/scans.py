@@ -23,7 +23,7 @@ from particles.fitting.real_grains import Grain, read_grains, usable
 from particles.fitting.texture import Texture, patchiness, pooled_nu
 from particles.formats import load
 from particles.maps.harmonics import Harmonics
-from particles.measure.grains import grains_in
+from particles.measure.grains import VoxelSize, grains_in
 from particles.measure.roundness import SCALE
 from particles.measure.survey import Survey
 from particles.mesh import Mesh
@@ -48,7 +48,7 @@ _EXTREME_QUANTILE = 0.98  # not the very largest, since lobes and facets add to 
 def fit_scans(
     scans: list[Mesh | PathLike],
     dimension: float | None,
-    voxel_size: float | str | None,
+    voxel_size: VoxelSize | None,
     threads: int | None,
     *,
     separate: bool = False,

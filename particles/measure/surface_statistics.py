@@ -36,13 +36,14 @@ class Bending:
     def of(bends: Curvature) -> "Bending":
         shares = _shares(bends.places)
         mean = bends.mean
+        curvedness = np.hypot(bends.greatest, bends.least)
         return Bending(
-            spread=np.sqrt(shares @ (mean - shares @ mean) ** 2),
+            spread=float(np.sqrt(shares @ (mean - shares @ mean) ** 2)),
             skewness=_skewness(mean, shares, _CURVATURE_FLOOR),
-            hollow_share=shares @ (mean < 0),
-            concavity=shares @ np.maximum(-bends.least, 0),
-            log_curvedness=shares @ np.log(np.hypot(bends.greatest, bends.least) + _FLAT_CURVATURE),
-            anisotropy=shares @ (bends.greatest - bends.least),
+            hollow_share=float(shares @ (mean < 0)),
+            concavity=float(shares @ np.maximum(-bends.least, 0)),
+            log_curvedness=float(shares @ np.log(curvedness + _FLAT_CURVATURE)),
+            anisotropy=float(shares @ (bends.greatest - bends.least)),
         )
 
 
