@@ -41,6 +41,13 @@ _FEWEST_SPECTRA = 20  # of fewer grains, the power at one degree is mostly chanc
 # Extra weights on features. Researchers compare the descriptors first, and then the power.
 _EMPHASIS = dict.fromkeys(DESCRIPTORS, LEADING_EMPHASIS) | dict.fromkeys(POWERS, 8.0)
 _RELIEF_EMPHASIS = 3.0
+# Matching the power alone would sharpen corners and add hollows, so with it these lead too.
+_ANGULARITY = (
+    "corner radius",
+    "share in faces",
+    f"hollow share at {SCALE}",
+    f"skewness of curvature at {SCALE}",
+)
 _PROPORTIONS = {"length": "elongation by inertia", "thickness": "flatness by inertia"}
 _EXTREME_QUANTILE = 0.98  # not the very largest, since lobes and facets add to the proportions
 
@@ -84,6 +91,7 @@ def _matched_to(
     rows = [grain.shape[finest] | (grain.relief if spectral else {}) for grain in grains]
     names = list(rows[0])
     emphases = dict.fromkeys(grains[0].relief, _RELIEF_EMPHASIS) | _EMPHASIS
+    emphases |= dict.fromkeys(_ANGULARITY if spectral else (), LEADING_EMPHASIS)
     is_power = np.isin(names, POWERS)
 
     def measure(mesh: Mesh) -> Floats:
