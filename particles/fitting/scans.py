@@ -30,7 +30,7 @@ from particles.mesh import Mesh
 from particles.mesh.mass import mass_properties
 from particles.model import Model
 from particles.recipe import Recipe
-from particles.runtime.arrays import Floats
+from particles.runtime.arrays import Array, Floats
 from particles.sphere.grids import Grid, icosphere
 from particles.sphere.sites import even_sites
 from particles.sphere.table import Table
@@ -48,6 +48,8 @@ _ANGULARITY = (
     f"hollow share at {SCALE}",
     f"skewness of curvature at {SCALE}",
 )
+_LEVELLED = POWERS[2:14]  # degrees 3 to 14: the proportions give degree 2
+_BAND_TRAITS = ("lobes", "lumps", "bumps", "ripples", "texture")
 _PROPORTIONS = {"length": "elongation by inertia", "thickness": "flatness by inertia"}
 _EXTREME_QUANTILE = 0.98  # not the very largest, since lobes and facets add to the proportions
 
@@ -114,13 +116,28 @@ def _matched_to(
             for trait, feature in _PROPORTIONS.items()
         }
         start = replace(start, ceilings=ceilings)
-    return matched(
+    real = np.array([[row[name] for name in names] for row in rows])
+    match = matched(
         start,
-        np.array([[row[name] for name in names] for row in rows]),
+        real,
         Simulator(icosphere(4 if finest == SCALE else 5), measure, threads),
         emphasis=np.array([emphases.get(name, 0.0) for name in names]),
         centre=centre,
     )
+    return _with_power_level(match, real, np.isin(names, _LEVELLED)) if spectral else match
+
+
+def _with_power_level(match: Match, real: Floats, is_levelled: Array) -> Match:
+    """Scale all bands alike, until the mean power lies as much above the scans' as below it.
+
+    Where the model cannot have both, the other features pull the whole spectrum one way.
+    """
+    powers = [np.exp(rows[:, is_levelled]).mean(axis=0) for rows in (real, match.features)]
+    log_factor = np.log(powers[0] / powers[1]).mean() / 2  # power goes as the square of a std
+    population = match.population
+    mean = population.mean + log_factor * np.isin(population.names, _BAND_TRAITS)
+    mean = mean.clip(population.limits("low"), population.limits("high"))
+    return match._replace(population=replace(population, mean=mean))
 
 
 def _near(population: Population, grains: list[Grain], finest: float) -> Population:

@@ -73,9 +73,11 @@ def test_a_mix_has_its_sets_its_voids_and_its_layer_in_every_format(cli):
     assert grid["Volume"].min() > 0
     assert grid["Volume"].sum() / 8000 == pytest.approx(1 - fractions[2], abs=0.001)
     surfaces = particles.load("a.ply").to_pyvista()
-    area = surfaces.threshold((1, 2), "phase").area
+    area = surfaces.threshold((1, 2), scalars="phase").area
     assert grid["Volume"][grid["material"] == 4].sum() == pytest.approx(0.06 * area, rel=0.06)
-    seventh = surfaces.threshold((7, 7), "grain").extract_surface(algorithm="dataset_surface")
+    seventh = surfaces.threshold((7, 7), scalars="grain").extract_surface(
+        algorithm="dataset_surface"
+    )
     is_seventh = (grid["grain"] == 7) & (grid["material"] == 1)
     assert grid["Volume"][is_seventh].sum() == pytest.approx(seventh.volume, rel=0.03)
 
