@@ -32,6 +32,8 @@ _HOMES = {
     "fit": "fitting.fit",
     "align": "mesh.finish",
     "convert": "export.converting",
+    "bake": "export.baked",
+    "Baked": "export.baked",
     "clump": "dem.clump",
     "Clump": "dem.clump",
     "save_solid": "fem.solid",
@@ -47,6 +49,8 @@ if TYPE_CHECKING:
     from particles.dem.clump import Clump as Clump
     from particles.dem.clump import clump as clump
     from particles.explorer import explore as explore
+    from particles.export.baked import Baked as Baked
+    from particles.export.baked import bake as bake
     from particles.export.converting import convert as convert
     from particles.fem.solid import save_solid as save_solid
     from particles.field.component import Component as Component

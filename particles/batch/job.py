@@ -16,6 +16,7 @@ from particles.export import FileOptions, write
 from particles.files.atomic import InMemory
 from particles.files.records import flattened
 from particles.files.toml import toml_text
+from particles.formats.asset import DEFAULT_NAME
 from particles.measure.roundness import roundness
 from particles.measure.shape import convexity, roughness, solid_descriptors
 from particles.mesh import DIMENSION, Mesh
@@ -75,8 +76,7 @@ class Job:
 
     def to_toml(self) -> str:
         """All that decides the files, so that a resumed run can tell it is the same one."""
-        look = {k: v for k, v in asdict(self.look).items() if v or k in ("ascii", "sidecar")}
-        settings: dict[str, Any] = {"suffix": self.suffix, **look}
+        settings: dict[str, Any] = {"suffix": self.suffix, **self.look.table()}
         settings |= {"ranges": {name: asdict(each) for name, each in self.ranges.items()}}
         if self.size:
             settings["size"] = (
@@ -152,7 +152,9 @@ class Job:
             draft.size = self.target_size(draft.index) / MILLIMETRES[self.recipe.unit]
 
     def _encode(self, draft: _Draft) -> None:
-        write(draft.mesh, [str(draft.row["file"])], draft.files, self.look, threads=1)
+        name = stem(draft.index, self.look.name or DEFAULT_NAME)
+        look = self.look.named(name)
+        write(draft.mesh, [str(draft.row["file"])], draft.files, look, threads=1)
 
     def _clump(self, draft: _Draft) -> None:
         if not self.clumps:
@@ -169,9 +171,9 @@ class Job:
         }
 
 
-def stem(index: int) -> str:
+def stem(index: int, name: str = DEFAULT_NAME) -> str:
     """The start of the name of each of the particle's files."""
-    return f"particle_{index:06}"
+    return f"{name}_{index:06}"
 
 
 def _shares(seed: int, name: str) -> Floats:

@@ -42,10 +42,12 @@ def make_library(
     density: float = 1.0,
     ascii: bool = False,
     sidecar: bool = True,
-    color: str | None = None,
+    color: PathLike | None = None,
     texture: int | None = None,
     lods: int = 0,
     collider: bool = False,
+    lod_files: bool = False,
+    name: str | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Any]:
@@ -69,8 +71,8 @@ def make_library(
         A size such as "4.75mm", under which the curve is cut off. What is left counts as 100%.
     spheres, overlap, clump_format, density
         If either of the first two is given, each particle gets a clump, as from `clump`.
-    ascii, sidecar, color, texture, lods, collider
-        As in `Mesh.save`.
+    ascii, sidecar, color, texture, lods, collider, lod_files, name
+        As in `Mesh.save`. A grain is named as its file is, or else by `name` and its number.
     threads
         The number of processes: by default one a core.
     scheduler
@@ -89,11 +91,19 @@ def make_library(
         recipe = replace(recipe, seed=(folder.stored_settings(path) or {}).get("seed"))
     job, sheet = planned(recipe, ranges, size, grading, grading_column, finest)
     job = _with_stored_rule(job, path)
-    look: dict[str, Any] = {"color": color, "texture": texture, "lods": lods, "collider": collider}
     job = replace(
         job,
         suffix=_suffix("format", format, WRITERS),
-        look=FileOptions(ascii=ascii, sidecar=sidecar, **look),
+        look=FileOptions(
+            ascii=ascii,
+            sidecar=sidecar,
+            color=color,
+            texture=texture,
+            lods=lods,
+            collider=collider,
+            lod_files=lod_files,
+            name=name,
+        ),
         clumps=_clumps(spheres, overlap, clump_format, density),
     )
     job.look.check_for([job.suffix])

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from particles.cli import options
+from particles.cli import inputs, options
 from particles.cli.report import print_json, print_table
 
 if TYPE_CHECKING:
@@ -39,7 +39,8 @@ def run(args: argparse.Namespace) -> None:
     mesh = convert(source, meshes, threads=args.threads, **flags)
     for path in args.output:
         if path not in meshes:
-            pictures.draw(mesh, path, color=args.color)
+            textured = inputs.textured_output(args)
+            pictures.draw(textured or mesh, path, color=None if textured else args.color)
     summary = _summary(source, mesh)
     if args.json:
         print_json({"files": args.output, **summary})

@@ -56,7 +56,8 @@ def run(args: argparse.Namespace) -> None:
         shown += [mesh] if _outputs(args, *pictures.SUFFIXES) else []
         _write_meshes(mesh, index, look, args)
     for path in _outputs(args, *pictures.SUFFIXES):
-        pictures.draw(shown, path, color=args.color)
+        textured = None if args.frames else inputs.textured_output(args)
+        pictures.draw(textured or shown, path, color=None if textured else args.color)
     for path in _outputs(args, ".toml"):
         recipe.save(path)
     indexes = _write_indexes(frames, args) if args.frames else []
@@ -85,10 +86,13 @@ def _warn_for_printing(mesh: Mesh, recipe: Recipe, args: argparse.Namespace) -> 
     """A GLB alone is for a screen."""
     sized = recipe.size or recipe.flat_base or _outputs(args, ".3mf")
     if recipe.unit == "mm" and sized and _outputs(args, ".glb") != args.output:
-        from particles.mesh.printing import warn_if_featureless, warn_if_unprintable
+        from particles.mesh import printing
 
-        warn_if_unprintable(mesh)
-        warn_if_featureless(mesh, recipe.exaggerate)
+        printing.warn_if_unprintable(mesh)
+        printing.warn_if_featureless(mesh, recipe.exaggerate)
+        suffixes = [Path(path).suffix.lower() for path in args.output]
+        if printing.is_for_printing(suffixes, is_prepared=True):
+            printing.warn_if_baseless(mesh)
 
 
 def _write_meshes(mesh: Mesh, index: int, look: FileOptions, args: argparse.Namespace) -> None:

@@ -67,18 +67,26 @@ def seeded_recipe(args: argparse.Namespace) -> Recipe:
     return replace(recipe, seed=recipe.particle().seed)
 
 
-def meshes_to_show(args: argparse.Namespace, frames: int) -> tuple[list[Mesh], str]:
+def meshes_to_show(args: argparse.Namespace, frames: int) -> tuple[list[Mesh] | str, str]:
     """A mesh file as it is, unless flags change it; or the source's particle, through time.
 
     With them comes a remark that names the seed, if there is one.
     """
-    from particles.formats.registry import READERS, load
+    from particles.formats.registry import READERS
 
     if Path(args.source).suffix.lower() in READERS and not recipe_flags(args):
-        return [load(args.source)], ""
+        return args.source, ""
     recipe = seeded_recipe(args)
     moments = recipe.frames(frames) if frames > 1 and recipe.model.changes_with_time else [recipe]
     return [moment.mesh(threads=args.threads) for moment in moments], f" (seed {recipe.seed})"
+
+
+def textured_output(args: argparse.Namespace) -> str | None:
+    """Give the first file that was written with textures, for a picture to show."""
+    from particles.export.options import TEXTURED
+
+    textured = (path for path in args.output if Path(path).suffix.lower() in TEXTURED)
+    return next(textured, None) if args.texture else None
 
 
 def many_particles(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:

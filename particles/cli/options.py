@@ -126,10 +126,13 @@ def add_json_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def add_color_argument(
-    parser: Any, default: str = "default: the elevation if the mesh has one, else the dimension"
+    parser: Any, default: str = "default: a file's own, else the elevation or the dimension"
 ) -> None:
-    choices = ("dimension", "elevation", "stone")
-    parser.add_argument("--color", "--colour", choices=choices, help=default)
+    kinds = (
+        "dimension, elevation or stone; or a material: granite, basalt, sandstone, limestone, "
+        "marble, slate, regolith, '#rrggbb' or FILE.toml"
+    )
+    parser.add_argument("--color", "--colour", metavar="COLOR", help=f"{kinds} ({default})")
 
 
 def add_solid_source(parser: argparse.ArgumentParser, kinds: str) -> None:
@@ -202,12 +205,16 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--lods", type=int, default=0, metavar="N", help="add N levels, each with half the faces"
     )
+    group.add_argument(
+        "--lod-files", action="store_true", help="GLB: also write each level as a file of its own"
+    )
+    group.add_argument("--name", metavar="TEXT", help="GLB, OBJ: for the nodes and materials")
     group.add_argument("--collider", action="store_true", help="add a convex hull for physics")
 
 
 def file_flags(args: argparse.Namespace) -> dict[str, Any]:
     """As `Mesh.save` names them."""
-    names = ("ascii", "color", "texture", "lods", "collider")
+    names = ("ascii", "color", "texture", "lods", "collider", "lod_files", "name")
     return {"sidecar": not args.no_sidecar, **{name: getattr(args, name) for name in names}}
 
 

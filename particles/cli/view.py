@@ -16,6 +16,6 @@ def run(args: argparse.Namespace) -> None:
     from particles.render.pictures import view
 
     require_opengl(window=True)
-    (mesh,), remark = inputs.meshes_to_show(args, 1)
+    shown, remark = inputs.meshes_to_show(args, 1)
     print(f"showing {args.source}{remark}", flush=True)
-    view(mesh, color=args.color)
+    view(shown if isinstance(shown, str) else shown[0], color=args.color)

@@ -1,5 +1,6 @@
 """Writing a mesh with all that its user's tool needs beside it."""
 
-from particles.export.writing import FileOptions, save, write
+from particles.export.options import FileOptions
+from particles.export.writing import save, write
 
 __all__ = ["FileOptions", "save", "write"]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from particles.export.flatten import as_rigid_as_possible, shelved, squarest_turn
+from particles.export.flatten import as_rigid_as_possible, squarest_turn, straightened, tiled
 from particles.formats.asset import Unwrapped
 from particles.mesh import Mesh
 from particles.mesh.normals import unit_vectors, vertex_normals
@@ -21,6 +21,7 @@ from particles.sphere.sites import FreeSites, ring_angles
 MARGIN = 0.008  # of the texture's width: real surface around each chart, for mipmaps
 _GUIDE_FACES = 1600
 _RINGS = 256
+_THINNEST_CHART = 0.1  # of the longest: a tile needs room for its margins
 # For each chart, the directions of u, of v and of its middle.
 _FRAMES = np.array(
     [np.roll(np.eye(3), -k - 1, axis=0) * [[s], [1], [s]] for k in range(3) for s in (1, -1)]
@@ -114,32 +115,40 @@ class Atlas:
 
     def _packed(self, flat: list[Floats]) -> tuple[list[Floats], list[Floats]]:
         """The guide's UVs in each chart, and that chart's box, in the unit square."""
-        self._guide_uvs, turned, lows, sizes = flat, [], [], []
-        for chart, uvs in enumerate(flat):
-            parts = [self._uvs(k, chart)[self._used(k, chart)] for k in range(len(self._levels))]
-            used = np.concatenate([*parts, [np.nanmean(uvs, axis=0)]])
-            turn = squarest_turn(used)
-            turned.append(uvs @ turn)
-            lows.append((used @ turn).min(axis=0))
-            sizes.append(np.ptp(used @ turn, axis=0))
+        self._guide_uvs = flat
+        turned: list[Floats] = [
+            uvs @ squarest_turn(self._used_uvs(chart)) for chart, uvs in enumerate(flat)
+        ]
+        self._guide_uvs = turned
+        bent = [straightened(uvs, self._used_uvs(chart)) for chart, uvs in enumerate(turned)]
+        self._guide_uvs = bent
+        bounds = [_bounds(self._used_uvs(chart)) for chart in range(len(flat))]
+        sizes = np.array([high - low for low, high in bounds])
+        sizes = np.maximum(sizes, _THINNEST_CHART * sizes.max())
+        tiles, stood = tiled(sizes)
         margin = max(MARGIN, 2 / self.pixels)
-        corners, stood, scale = shelved(np.array(sizes), 2 * margin)
-        placed, boxes = [], []
-        for uvs, low, size, corner, stands in zip(turned, lows, sizes, corners, stood, strict=True):
-            u, v = (uvs - low).T
-            placed.append(corner + scale * np.column_stack([size[1] - v, u] if stands else [u, v]))
-            boxes.append(
-                np.array(
-                    [corner - margin, corner + scale * (size[::-1] if stands else size) + margin]
-                )
-            )
-        return placed, boxes
+        placed = []
+        for chart, (low, high) in enumerate(tiles):
+            u, v = ((bent[chart] - bounds[chart][0]) / sizes[chart]).T
+            shares = np.column_stack([1 - v, u] if stood[chart] else [u, v])
+            inset = np.minimum(margin, (high - low) / 4)
+            placed.append(low + inset + shares * (high - low - 2 * inset))
+        return placed, list(tiles)
+
+    def _used_uvs(self, chart: int) -> Floats:
+        """Those of every level's vertices in the chart. One that has none keeps its middle."""
+        parts = [self._uvs(k, chart)[self._used(k, chart)] for k in range(len(self._levels))]
+        return np.concatenate([*parts, [np.nanmean(self._guide_uvs[chart], axis=0)]])
 
     def _uvs(self, level: int, chart: int) -> Floats:
         faces, weights = self._located[level]
         return np.asarray(
             np.einsum("vk,vki->vi", weights, self._guide_uvs[chart][self._guide.faces[faces]])
         )
+
+
+def _bounds(points: Floats) -> tuple[Floats, Floats]:
+    return points.min(axis=0), points.max(axis=0)
 
 
 def cut_along_seams(mesh: Mesh, originals: Integers, faces: Integers, uvs: Floats) -> Unwrapped:

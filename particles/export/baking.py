@@ -8,22 +8,17 @@ import numpy as np
 import scipy.ndimage
 
 from particles.export.atlas import MARGIN, Atlas
-from particles.formats.asset import Textures
-from particles.formats.colours import STONE, Colouring
-from particles.mesh import DIMENSION, Mesh
-from particles.mesh.normals import unit_vectors, vertex_normals
+from particles.export.texels import NORMAL, POINT, FineSurface, Texels
+from particles.formats.colours import Colouring
+from particles.mesh import Mesh
 from particles.runtime.arrays import Array, Floats, Integers, Singles
 from particles.runtime.jit import kernel
 from particles.runtime.threads import report, run, spans
 from particles.sphere.raycast import cast_rays
-from particles.sphere.sites import FreeSites, even_sites, ring_angles
-
-POINT, NORMAL, _TANGENT = slice(0, 3), slice(3, 6), slice(6, 9)
-_SHADE, _DIMENSION = 6, 7
-_WAVES = 24
+from particles.sphere.sites import FreeSites, ring_angles
 
 
-def bake(atlas: Atlas, fine: Mesh, colouring: Colouring, threads: int | None) -> Textures:
+def texels_of(atlas: Atlas, fine: Mesh, colouring: Colouring, threads: int | None) -> Texels:
     pixels = atlas.pixels
     light = np.zeros((pixels, pixels, 9), np.float32)
     rays = atlas.rays(atlas.mesh.vertices)
@@ -34,61 +29,24 @@ def bake(atlas: Atlas, fine: Mesh, colouring: Colouring, threads: int | None) ->
     covered = np.asarray(light[..., POINT].any(axis=-1))
     light = light[covered]
     report("Baking", 1, 3)
-    found = _along(light, fine, atlas, colouring, threads)
+    surface = FineSurface.of(fine, atlas.centre, float(np.cbrt(abs(fine.volume))), colouring)
+    found = _along(light, surface, atlas, threads)
     report("Baking", 2, 3)
-    maps = texel_values(light, found, _hollowness(found, covered, threads), colouring, threads)
-    return Textures(*(image_of(values, covered) for values in maps))
+    hollowness = _hollowness(found, covered, threads)
+    return Texels(covered, light, surface, found, hollowness, has_margins=True)
 
 
-def texel_values(
-    light: Singles, found: Singles, hollowness: Singles, colouring: Colouring, threads: int | None
-) -> tuple[Floats, ...]:
-    """Each texel's colour, normal in tangent space, roughness and occlusion, from 0 to 1.
-
-    `light` has rows of the light mesh's point, normal and tangent, and `found` rows of `fine_rows`.
-    """
-    normal = unit_vectors(found[:, NORMAL])
-    up = unit_vectors(light[:, NORMAL])
-    across = unit_vectors(np.cross(up, light[:, _TANGENT]))
-    tilts = np.column_stack(
-        [np.einsum("pi,pi->p", normal, axis) for axis in (np.cross(across, up), across, up)]
-    )
-    tilts[:, 2] = np.maximum(tilts[:, 2], 0.05)
-    color = colouring.ramp[colouring.levels(found[:, _SHADE])] / np.float32(255)
-    if colouring.ramp is STONE:  # dust gathers in hollows, and crests are scuffed pale
-        color *= (1 - 0.22 * np.tanh(1.2 * hollowness))[:, None] * _stains(found[:, POINT], threads)
-    roughness = (
-        0.55 + 0.4 * np.clip((found[:, _DIMENSION] - 2) / 0.25, 0, 1) + 0.1 * np.tanh(hollowness)
-    )
-    occlusion = 1 - 0.6 * np.tanh(1.2 * np.maximum(hollowness, 0))
-    report("Baking", 3, 3)
-    return color, 0.5 + 0.5 * unit_vectors(tilts), roughness, occlusion
-
-
-def fine_rows(fine: Mesh, centre: Floats, size: float, colouring: Colouring) -> Singles:
-    """For each vertex: its point in units of `size`, its normal, its shade and its dimension."""
-    values = np.empty((len(fine.vertices), 8), np.float32)
-    values[:, POINT] = (fine.vertices - centre) / size
-    values[:, NORMAL] = vertex_normals(fine.vertices, fine.faces)
-    values[:, _SHADE] = colouring.values
-    values[:, _DIMENSION] = fine.point_data.get(DIMENSION, 2.2)
-    return values
-
-
-def _along(
-    light: Singles, fine: Mesh, atlas: Atlas, colouring: Colouring, threads: int | None
-) -> Singles:
+def _along(light: Singles, surface: FineSurface, atlas: Atlas, threads: int | None) -> Singles:
     """Rows of the fine surface's point, normal, value to colour by, and dimension."""
+    fine = surface.mesh
     own = atlas.rays(fine.vertices)
     radii, rings = np.sqrt(np.einsum("vi,vi->v", own, own)), max(atlas.pixels, 128)
     hits = cast_rays(
         FreeSites(own / radii[:, None]), radii, fine.faces, ring_angles(rings), 2 * rings, threads
     )
-    size = np.cbrt(abs(fine.volume))
-    whiten, restore = (
-        np.float32(m) for m in (atlas.whitening * size, np.linalg.inv(atlas.whitening * size))
-    )
-    values = fine_rows(fine, atlas.centre, size, colouring)
+    whiten = np.float32(atlas.whitening * surface.size)
+    restore = np.float32(np.linalg.inv(atlas.whitening * surface.size))
+    values = surface.rows
     found = np.empty((len(light), 8), np.float32)
 
     def look_up(part: slice) -> None:
@@ -123,30 +81,6 @@ def _hollowness(found: Singles, covered: Array, threads: int | None) -> Singles:
         offsets = np.column_stack(means[:3]) / means[3][:, None] - points
         hollowness += np.einsum("pi,pi->p", offsets, normals) / np.float32(width * texel / 5)
     return hollowness
-
-
-def _stains(points: Singles, threads: int | None) -> Singles:
-    """Factors on red, green and blue: broad blotches, some of them rusty, from a sum of waves."""
-    lengths = np.geomspace(4, 60, _WAVES)
-    waves = np.float32(even_sites(_WAVES).xyz[np.arange(_WAVES) * 7 % _WAVES].T * lengths)
-    tints = (
-        np.where(np.arange(_WAVES)[:, None] % 3, [1, 1, 1], [0.4, 1, 1.7])
-        * lengths[:, None] ** -0.4
-    )
-    factors, phases, mix = np.empty_like(points), np.float32(lengths), np.float32(0.07 * tints)
-
-    def stain(part: slice) -> None:
-        factors[part] = 1 + np.sin(points[part] @ waves + phases) @ mix
-
-    run(stain, spans(len(points), 2048), threads)
-    return factors
-
-
-def image_of(values: Floats, covered: Array) -> Array:
-    levels = (values.clip(0, 1) * 255 + 0.5).astype(np.uint8)
-    image = np.empty(covered.shape + values.shape[1:], np.uint8)
-    image[...], image[covered] = levels[::16].mean(axis=0), levels
-    return image[::-1]
 
 
 @kernel

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from particles.errors import ParticlesError, warn
-from particles.export.writing import FileOptions, write
+from particles.export.options import FileOptions
+from particles.export.writing import write
 from particles.files.atomic import PathLike, Transaction, protect
 from particles.files.suffixes import checked_output
 from particles.formats.registry import WRITERS, load
@@ -13,7 +14,7 @@ from particles.mesh import Mesh
 from particles.mesh.centre import seeing_centre
 from particles.mesh.finish import lightened, longest_extent, posed, scaled
 from particles.mesh.lengths import MILLIMETRES, millimetres
-from particles.mesh.printing import warn_if_unprintable
+from particles.mesh.printing import is_for_printing, warn_if_baseless, warn_if_unprintable
 from particles.mesh.tidy import Tidied, tidy
 from particles.model.options import MeshOptions
 from particles.runtime.threads import thread_count
@@ -30,10 +31,12 @@ def convert(
     faces: int | None = None,
     ascii: bool = False,
     sidecar: bool = True,
-    color: str | None = None,
+    color: PathLike | None = None,
     texture: int | None = None,
     lods: int = 0,
     collider: bool = False,
+    lod_files: bool = False,
+    name: str | None = None,
     threads: int | None = None,
 ) -> Mesh:
     """Write a mesh, or a mesh's file, to one or more files. Returns the mesh that was written.
@@ -47,13 +50,20 @@ def convert(
     unit
         What to write the coordinates in, "mm" or "m": by default the mesh's own, or else "mm".
         A mesh that has no unit needs a size.
-    ascii, sidecar, color, texture, lods, collider
+    ascii, sidecar, color, texture, lods, collider, lod_files, name
         As in `Mesh.save`. With `faces`, the textures show the detail that was taken out.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     suffixes = [checked_output(each, WRITERS) for each in paths]
     look = FileOptions(
-        ascii=ascii, sidecar=sidecar, color=color, texture=texture, lods=lods, collider=collider
+        ascii=ascii,
+        sidecar=sidecar,
+        color=color,
+        texture=texture,
+        lods=lods,
+        collider=collider,
+        lod_files=lod_files,
+        name=name,
     )
     look.check_for(suffixes)
     options = MeshOptions(
@@ -78,8 +88,10 @@ def convert(
         unit = options.unit if unit else mesh.unit or options.unit
         light = replace(scaled(light, factor, unit), recipe=None)
         detailed = scaled(detailed, factor, unit)
-    if not body.no_solid and light.unit != "m" and _is_for_printing(suffixes, options):
+    is_print = is_for_printing(suffixes, is_prepared=size is not None or flat_base)
+    if is_print and not body.no_solid and light.unit != "m":
         warn_if_unprintable(light, has_grid=False)
+        warn_if_baseless(light)
     with Transaction() as files:
         write(light, paths, files, look, threads, detailed if is_lighter else None)
     return light
@@ -104,9 +116,3 @@ def _millimetres_per_unit(mesh: Mesh, size: float | str | None) -> float:
     if mesh.unit is None:
         raise ParticlesError("the mesh does not say what unit it is in, so a unit needs a size")
     return MILLIMETRES[mesh.unit]
-
-
-def _is_for_printing(suffixes: list[str], options: MeshOptions) -> bool:
-    """A plain STL may be for a solver, but one that was sized or flattened is for a slicer."""
-    is_prepared = options.size is not None or options.flat_base
-    return ".3mf" in suffixes or (is_prepared and ".stl" in suffixes)

@@ -5,10 +5,14 @@ import itertools
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
+from scipy.optimize import linprog
+from scipy.spatial import ConvexHull
 
 from particles.runtime.arrays import Array, Floats, Integers
 
 _ROUNDS = 12
+_MOST_BENDING = 0.08  # more fills the texture further, with less even texels
+_FEWEST_TO_STRAIGHTEN = 20  # vertices: a few large faces might be turned over
 
 
 def as_rigid_as_possible(vertices: Floats, faces: Integers, guess: Floats) -> Floats:
@@ -49,35 +53,57 @@ def squarest_turn(points: Floats) -> Floats:
     return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
 
 
-def shelved(sizes: Floats, gap: float) -> tuple[Floats, Array, float]:
-    """Boxes on shelves in the unit square, `gap` apart: their corners, whether each is stood on
-    end, and the greatest scale at which they fit."""
-    best: tuple[Floats, Array, float] = (sizes, np.zeros(len(sizes), bool), 0.0)
-    for choice in itertools.product([False, True], repeat=len(sizes)):
-        stood = np.array(choice)
-        boxes = np.where(stood[:, None], sizes[:, ::-1], sizes).tolist()
-        low, high = best[2], 1 / sizes.max()
-        while high > 1.01 * low:
-            scale = (low + high) / 2
-            if (corners := _on_shelves(boxes, scale, gap)) is None:
-                high = scale
-            else:
-                low, found = scale, (corners, stood, scale)
-        best = found if low > best[2] else best
-    return best
+def straightened(uvs: Floats, used: Floats) -> Floats:
+    """Bend the UVs a little, so that the outline of the `used` ones comes nearer to its box.
+
+    Each coordinate gets a shear, a taper, a bow and a barrel term, none of which changes the mean
+    area. A linear program finds those that make the box narrowest.
+    """
+    middle = (used.max(axis=0) + used.min(axis=0)) / 2
+    half = np.ptp(used, axis=0) / 2
+    if len(used) < _FEWEST_TO_STRAIGHTEN:
+        return uvs
+    outline = (used[ConvexHull(used, qhull_options="QJ").vertices] - middle) / half
+    places = (uvs - middle) / half
+    moved = places.copy()
+    for axis in range(2):
+        terms = _bending_terms(outline, axis)
+        # A shear or a bow across a thin chart would distort it most.
+        limits = _MOST_BENDING * np.array([min(half[1 - axis] / half[axis], 1)] * 2 + [1, 1])
+        # The unknowns are the terms' weights, and then the highest and the lowest coordinate.
+        highest = np.c_[terms, np.tile([-1, 0], (len(terms), 1))]
+        lowest = np.c_[-terms, np.tile([0, 1], (len(terms), 1))]
+        solution = linprog(
+            [0, 0, 0, 0, 1, -1],
+            np.r_[highest, lowest],
+            np.r_[-outline[:, axis], outline[:, axis]],
+            bounds=[*zip(-limits, limits, strict=True), (None, None), (None, None)],
+        )
+        moved[:, axis] += _bending_terms(places, axis) @ solution.x[:4]
+    return np.asarray(moved * half)
 
 
-def _on_shelves(boxes: list[list[float]], scale: float, gap: float) -> Floats | None:
-    """The tallest first, each on the first shelf that has room."""
-    corners, shelves, top = np.empty((len(boxes), 2)), list[list[float]](), 0.0
-    for index in sorted(range(len(boxes)), key=lambda at: -boxes[at][1]):
-        width, height = (scale * side + gap for side in boxes[index])
-        shelf = next((shelf for shelf in shelves if shelf[0] + width <= 1), None)
-        if shelf is None:
-            shelves.append(shelf := [0.0, top])
-            top += height
-        if max(top, width) > 1:
-            return None
-        corners[index] = shelf[0] + gap / 2, shelf[1] + gap / 2
-        shelf[0] += width
-    return corners
+def _bending_terms(places: Floats, axis: int) -> Floats:
+    along = places[:, axis].clip(-1, 1)
+    across = places[:, 1 - axis].clip(-1, 1)
+    return np.column_stack([across, across**2, along * across, along * (across**2 - 1 / 3)])
+
+
+def tiled(sizes: Floats) -> tuple[Floats, Array]:
+    """Fill the unit square with rows of tiles, one for each box, in proportion to their areas.
+
+    Returns each tile's lowest and highest corner, and whether its box is to stand on end. Of all
+    ways to share out the boxes among three rows, this changes their proportions least.
+    """
+    areas = sizes.prod(axis=1) / sizes.prod(axis=1).sum()
+    rows = np.array(list(itertools.product(range(3), repeat=len(sizes))))
+    heights = (rows[:, :, None] == rows[:, None, :]) @ areas
+    tile_shapes = np.log(areas / heights**2)  # of the width over the height
+    box_shapes = np.log(sizes[:, 0] / sizes[:, 1])
+    best = np.argmin((np.abs(tile_shapes) - np.abs(box_shapes)) ** 4 @ areas)
+    row, height = rows[best], heights[best]
+    width = areas / height
+    is_to_the_left = np.tril(row[:, None] == row, -1)
+    lows = np.column_stack([is_to_the_left @ width, (row[:, None] > row) @ areas])
+    tiles = np.stack([lows, lows + np.column_stack([width, height])], axis=1)
+    return tiles, tile_shapes[best] * box_shapes < 0

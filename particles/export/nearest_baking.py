@@ -1,12 +1,12 @@
 """Textures for a mesh of any shape: each texel shows the nearest point of the fine surface."""
 
 import numpy as np
-import scipy.ndimage
 import scipy.sparse
 from scipy.spatial import cKDTree
 
-from particles.export.baking import NORMAL, POINT, fine_rows, image_of, rasterize, texel_values
-from particles.formats.asset import Level, Textures
+from particles.export.baking import rasterize
+from particles.export.texels import NORMAL, POINT, FineSurface, Texels
+from particles.formats.asset import Unwrapped
 from particles.formats.colours import Colouring
 from particles.mesh import Mesh
 from particles.runtime.arrays import Floats, Integers, Singles
@@ -18,31 +18,28 @@ _SMOOTHING_STEPS = (1, 6)  # the two scales of the hollows, as a diffusion over 
 _UNIT_AREA = 5.0  # about that of a stone of unit volume
 
 
-def bake_from_nearest(
-    levels: list[Level], fine: Mesh, colouring: Colouring, pixels: int, threads: int | None
-) -> Textures:
-    centre = fine.vertices.mean(axis=0)
+def texels_of(
+    levels: list[Mesh],
+    cuts: list[Unwrapped],
+    fine: Mesh,
+    colouring: Colouring,
+    pixels: int,
+    threads: int | None,
+) -> Texels:
     size = float(np.sqrt(fine.area / _UNIT_AREA))
+    surface = FineSurface.of(fine, fine.vertices.mean(axis=0), size, colouring)
     light = np.zeros((pixels, pixels, 9), np.float32)
     whole = np.array([[0, 0], [pixels, pixels]])
-    for level in levels:
-        cut = level.unwrapped
-        assert cut is not None
-        points = (level.mesh.vertices[cut.originals] - centre) / size
+    for level, cut in zip(levels, cuts, strict=True):
+        points = (level.vertices[cut.originals] - surface.centre) / size
         values = np.column_stack([points, cut.normals, cut.tangents])
         has_area = np.linalg.det(np.diff(cut.uvs[cut.faces], axis=1)) != 0
         rasterize(cut.uvs * pixels - 0.5, cut.faces[has_area], values, whole, light)
     covered = np.asarray(light[..., NORMAL].any(axis=-1))
     light = light[covered]
-    rows = fine_rows(fine, centre, size, colouring)
-    rows = np.column_stack([rows, _hollowness(rows, fine.faces)]).astype(np.float32)
-    found = _at_nearest(light, rows, fine.faces, threads)
-    maps = texel_values(light, found[:, :-1], found[:, -1], colouring, threads)
-    # A bare texel repeats the nearest chart's, so that filtering shows no seam.
-    nearest = scipy.ndimage.distance_transform_edt(
-        ~covered[::-1], return_distances=False, return_indices=True
-    )
-    return Textures(*(image_of(values, covered)[tuple(nearest)] for values in maps))
+    rows = np.column_stack([surface.rows, _hollowness(surface.rows, fine.faces)])
+    found = _at_nearest(light, rows.astype(np.float32), fine.faces, threads)
+    return Texels(covered, light, surface, found[:, :-1], found[:, -1], has_margins=False)
 
 
 def _at_nearest(light: Singles, rows: Singles, faces: Integers, threads: int | None) -> Singles:

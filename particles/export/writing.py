@@ -1,45 +1,16 @@
-"""A mesh's files, with the options that say how they are written."""
+"""Writing a mesh's files, with those that go beside them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-from particles.errors import ParticlesError, choice, flag, integer
+from particles.export.options import FileOptions
 from particles.files.atomic import Files, PathLike, Transaction
 from particles.files.suffixes import checked_output, checked_suffix
 from particles.formats import registry
-from particles.formats.asset import Asset
-from particles.formats.colours import COLORS
+from particles.formats.asset import DEFAULT_NAME, Asset
 from particles.formats.output import Output
 from particles.mesh import Mesh
-
-MIN_TEXTURE, MAX_TEXTURE, MAX_LODS = 64, 4096, 8
-TEXTURED = (".glb", ".obj")
-
-
-@dataclass(frozen=True, kw_only=True)
-class FileOptions:
-    """`Mesh.save` says what each means."""
-
-    ascii: bool = False
-    sidecar: bool = True
-    color: str | None = None
-    texture: int | None = None
-    lods: int = 0
-    collider: bool = False
-
-    def __post_init__(self) -> None:
-        for name in ("ascii", "sidecar", "collider"):
-            flag(name, getattr(self, name))
-        integer("lods", self.lods, 0, MAX_LODS)
-        if self.texture is not None:
-            integer("texture", self.texture, MIN_TEXTURE, MAX_TEXTURE)
-        if self.color is not None:
-            object.__setattr__(self, "color", choice("color", self.color, COLORS))
-
-    def check_for(self, suffixes: list[str]) -> None:
-        if self.texture and not set(suffixes) & set(TEXTURED):
-            raise ParticlesError("a texture needs a .glb or .obj file")
 
 
 def save(mesh: Mesh, path: PathLike, options: FileOptions, threads: int | None) -> None:
@@ -56,35 +27,48 @@ def write(
     threads: int | None,
     detailed: Mesh | None = None,
 ) -> None:
-    """Textures go to those of the files that can hold them.
+    """Write the files. Textures go to those that can hold them.
 
     They show `detailed`, the mesh before it was simplified; or else what its recipe makes.
     """
-    suffixes, asset = [checked_suffix(path, registry.WRITERS) for path in paths], None
+    suffixes = [checked_suffix(path, registry.WRITERS) for path in paths]
     options.check_for(suffixes)
-    if paths and (options.texture or options.lods or options.collider):
+    asset = None
+    if paths and (options.texture or options.lods or options.collider or options.material):
         from particles.export.dressing import dressed
 
         asset = dressed(mesh, options, threads, detailed)
+        mesh = asset.levels[0].mesh
     for path, suffix in zip(paths, suffixes, strict=True):
         output = Output(
-            Path(path), files, options.ascii, options.sidecar, threads, options.color, asset
+            Path(path),
+            files,
+            ascii=options.ascii,
+            sidecar=options.sidecar,
+            threads=threads,
+            color=options.colouring,
+            asset=asset,
+            name=options.name,
         )
         registry.write(mesh, output)
-        if asset and suffix != ".glb":
-            _write_companions(asset, output)
+        # Only GLB holds several meshes in one file.
+        if asset and (suffix != ".glb" or options.lod_files):
+            _write_levels(asset, output, has_own_textures=suffix == ".glb")
+        if asset and asset.collider and suffix != ".glb":
+            name = options.name and f"{options.name}_collider"
+            path = _beside(output, "collider")
+            bare = replace(output, path=path, sidecar=False, color=None, asset=None, name=name)
+            registry.write(asset.collider, bare)
 
 
-def _write_companions(asset: Asset, output: Output) -> None:
-    """Only GLB holds several meshes in one file."""
-
-    def beside(ending: str) -> Path:
-        return output.path.with_stem(f"{output.path.stem}_{ending}")
-
+def _write_levels(asset: Asset, output: Output, *, has_own_textures: bool) -> None:
     for number, level in enumerate(asset.levels[1:], start=1):
-        registry.write(
-            level.mesh, replace(output, path=beside(f"LOD{number}"), asset=Asset([level]))
-        )
-    if asset.collider:
-        bare = replace(output, path=beside("collider"), sidecar=False, color=None, asset=None)
-        registry.write(asset.collider, bare)
+        own = replace(output, path=_beside(output, f"LOD{number}"), asset=Asset([level]))
+        if has_own_textures:
+            name = f"{output.name or DEFAULT_NAME}_LOD{number}"
+            own = replace(own, asset=Asset([level], asset.textures), name=name)
+        registry.write(level.mesh, own)
+
+
+def _beside(output: Output, ending: str) -> Path:
+    return output.path.with_stem(f"{output.path.stem}_{ending}")

@@ -1,10 +1,13 @@
-"""What an engine wants beside a mesh: textures, coarser levels and a collider."""
+"""What an engine wants beside a mesh: colours, textures, coarser levels and a collider."""
 
 import io
 from dataclasses import dataclass
 
+from particles.formats.colours import Painting
 from particles.mesh import Mesh
 from particles.runtime.arrays import Array, Floats, Integers
+
+DEFAULT_NAME = "particle"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,8 @@ class Textures:
 class Level:
     mesh: Mesh
     unwrapped: Unwrapped | None = None
+    painting: Painting | None = None
+    """A material's colours at its vertices."""
 
 
 @dataclass(frozen=True, eq=False)

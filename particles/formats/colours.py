@@ -1,4 +1,4 @@
-"""The colours that files carry: a heat map, or a natural stone that follows the dimension."""
+"""The colours that files carry: a ramp over the mesh's data, or one of its own for each vertex."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from particles.errors import ParticlesError
 from particles.mesh import DIMENSION, DIMENSIONS, Mesh
+from particles.mesh.printing import base_vertices
 from particles.runtime.arrays import Array
 
 COLORS = ("dimension", "elevation", "stone")
@@ -44,7 +45,7 @@ class Colouring:
         data = mesh.point_data
         dimension = next((name for name in data if name in DIMENSIONS), None)
         if color == "stone":
-            values = data[dimension] if dimension else np.full(len(mesh.vertices), _PLAIN_STONE)
+            values = stone_values(mesh, dimension)
             return Colouring(dimension or "stone", values, *STONE_DIMENSIONS, STONE)
         name = {None: next(iter(data), None), "dimension": dimension or DIMENSION}.get(color, color)
         if name is None:
@@ -53,12 +54,52 @@ class Colouring:
             raise ParticlesError(f"the mesh has no {color} to colour by")
         return Colouring(name, data[name], *_limits(data[name]), RAMP)
 
+    @property
+    def palette(self) -> Array:
+        return self.ramp
+
+    def indices(self, vertices: slice | Array) -> Array:
+        """Give these vertices' rows of the palette."""
+        return self.levels(self.values[vertices])
+
     def levels(self, values: Array) -> Array:
         """Rows of the ramp. NaN gets the first."""
         scaled = np.subtract(values, self.low, dtype=np.result_type(values, np.float32))
         scaled *= 255.99 / (self.high - self.low)
         scaled[np.isnan(scaled)] = 0
         return np.asarray(scaled.clip(0, 255, out=scaled).astype(np.uint8))
+
+
+@dataclass(frozen=True, eq=False)
+class Painting:
+    """An sRGB colour for each vertex, as its row of a palette."""
+
+    palette: Array
+    rows: Array
+    roughness: float | None = None
+
+    @staticmethod
+    def of(colours: Array, roughness: float | None = None) -> "Painting":
+        codes = colours.astype(np.int32) @ np.array([1 << 16, 1 << 8, 1], np.int32)
+        _, firsts, rows = np.unique(codes, return_index=True, return_inverse=True)
+        return Painting(colours[firsts], rows, roughness)
+
+    def indices(self, vertices: slice | Array) -> Array:
+        """Give these vertices' rows of the palette."""
+        return np.asarray(self.rows[vertices])
+
+
+def stone_values(mesh: Mesh, dimension: str | None) -> Array:
+    """The dimension. A flat base is smooth, but it is of the same stone as its rim."""
+    if dimension is None:
+        return np.full(len(mesh.vertices), _PLAIN_STONE)
+    values = mesh.point_data[dimension]
+    on_base = base_vertices(mesh)
+    if not on_base.any():
+        return values
+    beside = mesh.faces[on_base[mesh.faces].any(axis=1)]
+    rim = beside[~on_base[beside]]
+    return np.where(on_base, values[rim].mean(), values) if len(rim) else values
 
 
 def _limits(values: Array) -> tuple[float, float]:

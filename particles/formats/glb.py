@@ -5,6 +5,7 @@ Point data go in custom attributes, and the recipe in the asset's extras.
 
 import json
 import struct
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ import numpy as np
 
 from particles.errors import ParticlesError
 from particles.formats import notes
-from particles.formats.asset import Asset, Level, Textures, png_bytes
-from particles.formats.colours import Colouring
+from particles.formats.asset import DEFAULT_NAME, Asset, Level, png_bytes
+from particles.formats.colours import STONE, Colouring, Painting
 from particles.formats.output import Output
+from particles.formats.srgb import to_linear
 from particles.mesh import Mesh
 from particles.mesh.lengths import MILLIMETRES
 from particles.mesh.normals import vertex_normals
@@ -30,8 +32,9 @@ NAN, INFINITY = float(np.float32(-3e38)), float(np.finfo(np.float32).max)
 _COMPONENTS = {"uint16": 5123, "uint32": 5125, "float32": 5126}
 _VERTICES, _INDICES = 34962, 34963
 _LINEAR, _MIPMAPPED, _CLAMPED = 9729, 9987, 33071
+_MATT = 0.85
+_FIRST_COVERAGE = 0.25  # of the screen: below it the first level gives way, and so on by halves
 _UNSEEN = {
-    "name": "collider",
     "alphaMode": "MASK",
     "pbrMetallicRoughness": {"baseColorFactor": [1, 1, 1, 0], "metallicFactor": 0},
 }
@@ -51,18 +54,20 @@ def write(mesh: Mesh, output: Output) -> None:
     names = {_attribute(name): name for name in mesh.point_data}
     if len(names) < len(mesh.point_data):
         raise ParticlesError("GLB cannot hold two arrays whose names differ only in case")
-    asset, document = output.asset or Asset([Level(mesh)]), _Document()
-    material = document.add("materials", _material(asset.textures, document, output.threads))
-    colouring = None if asset.textures else Colouring.of(mesh, output.color)
+    asset = output.asset or Asset([Level(mesh)])
+    name = output.name or DEFAULT_NAME
+    document = _Document()
+    material = document.add("materials", _material(name, asset, document, output.threads))
     # Unity groups levels by their ending. Unreal knows a collider by its start, Godot by its end.
-    nodes = (
-        [f"particle_LOD{k}" for k in range(len(asset.levels))] if asset.levels[1:] else ["particle"]
-    )
+    nodes = [f"{name}_LOD{k}" for k in range(len(asset.levels))] if asset.levels[1:] else [name]
+    scale = None if asset.textures or asset.levels[0].painting else Colouring.of(mesh, output.color)
     for node, level in zip(nodes, asset.levels, strict=True):
-        _add_level(document, node, level, colouring, material)
+        _add_level(document, node, level, level.painting or _on_scale(level.mesh, scale), material)
+    document.make_levels_of_first_node(len(nodes))
     if asset.collider:
-        unseen = document.add("materials", _UNSEEN)
-        _add_level(document, f"UCX_{nodes[0]}_00-convcolonly", Level(asset.collider), None, unseen)
+        unseen = _UNSEEN | {"name": f"{name}_collider" if output.name else "collider"}
+        node = f"UCX_{nodes[0]}_00-convcolonly"
+        _add_level(document, node, Level(asset.collider), None, document.add("materials", unseen))
     extras = {
         "notes": notes.comments(mesh),
         "names": names,
@@ -70,6 +75,15 @@ def write(mesh: Mesh, output: Output) -> None:
         "vertices": len(mesh.vertices),
     }
     output.open().writelines(document.packed({EXTRAS: extras}))
+
+
+def _on_scale(level: Mesh, scale: Colouring | None) -> Colouring | None:
+    """The colouring of a level, between the same limits as that of the mesh itself."""
+    if scale is None:
+        return None
+    if scale.ramp is STONE:
+        return Colouring.of(level, "stone")
+    return replace(scale, values=level.point_data[scale.name])
 
 
 def preview(mesh: Mesh, colouring: Colouring) -> bytes:
@@ -82,10 +96,10 @@ def preview(mesh: Mesh, colouring: Colouring) -> bytes:
         "POSITION": document.accessor(columns.T, **bounds),
         # With none at all, three.js would shade each face flat.
         "NORMAL": document.accessor(np.tile(np.array([0, 0, 1], "f4"), (len(mesh.vertices), 1))),
-        "COLOR_0": document.accessor(_colours(colouring, colouring.values), normalized=True),
+        "COLOR_0": document.accessor(_colours(colouring), normalized=True),
     }
-    material = document.add("materials", _material(None, document, 1))
-    _add_node(document, "particle", attributes, mesh.faces, len(mesh.vertices), material)
+    material = document.add("materials", _plain_material(DEFAULT_NAME))
+    _add_node(document, DEFAULT_NAME, attributes, mesh.faces, len(mesh.vertices), material)
     return b"".join(document.packed({}))
 
 
@@ -94,6 +108,7 @@ class _Document:
         self._tree: dict[str, Any] = {}
         self._chunks: list[Any] = []
         self._length = 0
+        self._coarser_nodes: list[int] = []
 
     def add(self, kind: str, entry: dict[str, Any]) -> int:
         self._tree.setdefault(kind, []).append(entry)
@@ -113,11 +128,24 @@ class _Document:
         entry = {"bufferView": view, "componentType": _COMPONENTS[values.dtype.name], "type": kind}
         return self.add("accessors", entry | {"count": len(values), **more})
 
+    def make_levels_of_first_node(self, count: int) -> None:
+        """The nodes that follow the first leave the scene, where they would all show at once."""
+        if count == 1:
+            return
+        self._coarser_nodes = list(range(1, count))
+        coverages = [_FIRST_COVERAGE / 2**level for level in range(count - 1)]
+        self._tree["nodes"][0] |= {
+            "extensions": {"MSFT_lod": {"ids": self._coarser_nodes}},
+            "extras": {"MSFT_screencoverage": [*coverages, 0]},
+        }
+        self._tree["extensionsUsed"] = ["MSFT_lod"]
+
     def packed(self, extras: dict[str, Any]) -> list[Any]:
         tree = self._tree | {
             "asset": {"version": "2.0", "generator": "particles", "extras": extras}
         }
-        tree |= {"scene": 0, "scenes": [{"nodes": list(range(len(tree["nodes"])))}]}
+        shown = [node for node in range(len(tree["nodes"])) if node not in self._coarser_nodes]
+        tree |= {"scene": 0, "scenes": [{"nodes": shown}]}
         text = json.dumps(tree | {"buffers": [{"byteLength": self._length}]}).encode()
         text += b" " * (-len(text) % 4)
         if (length := 28 + len(text) + self._length) >= 2**32:
@@ -127,7 +155,11 @@ class _Document:
 
 
 def _add_level(
-    document: _Document, name: str, level: Level, colouring: Colouring | None, material: int
+    document: _Document,
+    name: str,
+    level: Level,
+    colouring: Colouring | Painting | None,
+    material: int,
 ) -> None:
     mesh, cut = level.mesh, level.unwrapped
     rows = cut.originals if cut else slice(None)
@@ -140,16 +172,15 @@ def _add_level(
     arrays |= {_attribute(key): _finite(values[rows]) for key, values in mesh.point_data.items()}
     attributes = {"POSITION": document.accessor(points, **bounds)}
     attributes |= {key: document.accessor(values) for key, values in arrays.items()}
-    if colouring:
-        values = mesh.point_data.get(colouring.name, colouring.values[: len(points)])
-        attributes["COLOR_0"] = document.accessor(_colours(colouring, values), normalized=True)
+    if colouring and not cut:
+        attributes["COLOR_0"] = document.accessor(_colours(colouring), normalized=True)
     _add_node(document, name, attributes, cut.faces if cut else mesh.faces, len(points), material)
 
 
-def _colours(colouring: Colouring, values: Array) -> Array:
-    """Vertex colours are linear, and the ramp is in sRGB."""
-    linear = np.c_[(colouring.ramp / 255) ** 2.2, np.ones(256)] * 65535
-    return np.take(linear.round().astype(np.uint16), colouring.levels(values), axis=0)
+def _colours(colouring: Colouring | Painting) -> Array:
+    """Vertex colours are linear, and the palette is in sRGB."""
+    light = np.c_[to_linear(colouring.palette / 255), np.ones(len(colouring.palette))]
+    return np.take((65535 * light).round().astype(np.uint16), colouring.indices(slice(None)), 0)
 
 
 def _add_node(
@@ -169,14 +200,16 @@ def _add_node(
     )
 
 
-def _material(
-    textures: Textures | None, document: _Document, threads: int | None
-) -> dict[str, Any]:
+def _plain_material(name: str, roughness: float | None = None) -> dict[str, Any]:
+    matt = {"metallicFactor": 0, "roughnessFactor": _MATT if roughness is None else roughness}
+    return {"name": name, "pbrMetallicRoughness": matt}
+
+
+def _material(name: str, asset: Asset, document: _Document, threads: int | None) -> dict[str, Any]:
+    textures = asset.textures
     if textures is None:
-        return {
-            "name": "particle",
-            "pbrMetallicRoughness": {"metallicFactor": 0, "roughnessFactor": 0.85},
-        }
+        painting = asset.levels[0].painting
+        return _plain_material(name, painting.roughness if painting else None)
     filters = {"magFilter": _LINEAR, "minFilter": _MIPMAPPED, "wrapS": _CLAMPED, "wrapT": _CLAMPED}
     sampler, added = document.add("samplers", filters), []
 
@@ -190,7 +223,7 @@ def _material(
     normal, color, surface = added
     matt = {"baseColorTexture": color, "metallicRoughnessTexture": surface, "metallicFactor": 0}
     return {
-        "name": "particle",
+        "name": name,
         "pbrMetallicRoughness": matt,
         "normalTexture": normal,
         "occlusionTexture": surface,

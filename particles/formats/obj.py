@@ -1,14 +1,12 @@
 """OBJ: the dimension as each vertex's first texture coordinate, with a material that colours it.
 
-Textures repeat, so the picture stands for the coordinates from 2 to 3, and `vt` can hold the
-dimension itself. With baked textures `vt` is a real UV, and the dimension is in the sidecar.
+With baked textures `vt` is a real UV. A rock's material without them gives vertex colours. In both
+cases the dimension is in the sidecar.
 """
 
 import re
-import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import quote
 
 import numpy as np
 
@@ -16,8 +14,8 @@ from particles.errors import ParticlesError
 from particles.files.digits import DOUBLE_DIGITS, SINGLE_DIGITS, format_rows
 from particles.files.lines import SPOILT, UNPAIRED, Lines
 from particles.files.text import plain_blocks
-from particles.formats import notes, sidecar
-from particles.formats.asset import Asset, png_bytes
+from particles.formats import mtl, notes, sidecar
+from particles.formats.asset import DEFAULT_NAME, Level
 from particles.formats.claims import check_limit, check_lines
 from particles.formats.colours import Colouring
 from particles.formats.output import Output, needs_doubles
@@ -28,19 +26,19 @@ from particles.runtime.arrays import Array, Floats
 _KEYWORDS = (b"v", b"vt", b"f", b"usemtl")
 _VERTEX, _FACE = _KEYWORDS.index(b"v"), _KEYWORDS.index(b"f")
 _COMMENT = re.compile(rb"^# ((?:recipe|unit)[^\n]*)", re.M)
-_TEXELS = 2048
-_LONGEST_STEM = 200
 
 
 def write(mesh: Mesh, output: Output) -> None:
-    cut = output.asset.levels[0].unwrapped if output.asset else None
-    colouring = None if cut else _dimension_colouring(mesh, output)
+    level = output.asset.levels[0] if output.asset else Level(mesh)
+    cut = level.unwrapped
+    colouring = None if cut or level.painting else _dimension_colouring(mesh, output)
+    name = re.sub(r"[\s#\\]", "_", output.name or DEFAULT_NAME)  # these end or continue a line
     file = output.open()
     file.write("".join(f"# {line}\n" for line in notes.comments(mesh)).encode())
-    if output.asset and cut:
-        file.write(f"mtllib {_write_textures(output.asset, output)}\n".encode())
-    elif colouring:
-        file.write(f"mtllib {_write_ramp(colouring, output)}\n".encode())
+    if cut or colouring:
+        file.write(f"mtllib {_library_name(output)}\n".encode())
+    if output.name:
+        file.write(f"o {name}\n".encode())
     kind, digits = ("f8", DOUBLE_DIGITS) if needs_doubles(mesh) else ("f4", SINGLE_DIGITS)
 
     def stream(template: str, table: Array, kind: str, first: int = 0, digits: int = 9) -> None:
@@ -49,14 +47,27 @@ def write(mesh: Mesh, output: Output) -> None:
 
         output.stream(file, len(table), encode)
 
-    stream("v {0} {1} {2}\n", mesh.vertices, kind, digits=digits)
+    if level.painting and not cut:
+        colours = level.painting.palette[level.painting.rows] / 255
+        stream("v {0} {1} {2} {3} {4} {5}\n", np.c_[mesh.vertices, colours], kind, digits=digits)
+    else:
+        stream("v {0} {1} {2}\n", mesh.vertices, kind, digits=digits)
     if cut:
+        if output.asset and output.asset.textures:
+            mtl.write_textures(output.asset.textures, name, output)
         stream("vt {0} {1}\n", cut.uvs, "f4")
         stream("vn {0} {1} {2}\n", cut.normals[: len(mesh.vertices)], "f4", digits=6)
-        file.write(b"usemtl particle\ns 1\n")
+        file.write(f"usemtl {name}\ns 1\n".encode())
         stream("f {0}/{3}/{0} {1}/{4}/{1} {2}/{5}/{2}\n", np.c_[mesh.faces, cut.faces], "i4", 1)
     elif colouring:
-        stream("vt {0} 0.5\n", colouring.values[:, None], "f4")
+        dimensions = mesh.point_data[colouring.name]
+        on_base = colouring.values != dimensions
+        mtl.write_ramp(colouring, on_base, output)
+        if on_base.any():
+            rows = np.where(on_base, mtl.BASE_ROW, mtl.RAMP_ROW)
+            stream("vt {0} {1}\n", np.c_[dimensions, rows], "f4")
+        else:
+            stream(f"vt {{0}} {mtl.RAMP_ROW}\n", dimensions[:, None], "f4")
         file.write(f"usemtl {colouring.name}\n".encode())
         stream("f {0}/{0} {1}/{1} {2}/{2}\n", mesh.faces, "i4", 1)
     else:
@@ -66,54 +77,24 @@ def write(mesh: Mesh, output: Output) -> None:
         output.files.open(sidecar.path_for(output.path)).write(sidecar.encode(mesh, others))
 
 
+def _library_name(output: Output) -> str:
+    """A coarser level with UVs names the material that its main file has written."""
+    asset = output.asset
+    is_borrowed = asset and asset.levels[0].unwrapped and not asset.textures
+    stem = output.path.stem
+    return mtl.file_name(stem.rpartition("_LOD")[0] if is_borrowed else stem)
+
+
 def _dimension_colouring(mesh: Mesh, output: Output) -> Colouring | None:
     """Only a dimension fits the picture's coordinates."""
     colouring = Colouring.of(mesh, output.color)
     if colouring and colouring.name in DIMENSIONS and np.isfinite(colouring.values).all():
         return colouring
     if output.color:
-        raise ParticlesError("an OBJ with no texture can be coloured only by its dimension")
+        raise ParticlesError(
+            "an OBJ with no texture can be coloured only by its dimension, or with a material"
+        )
     return None
-
-
-def _write_ramp(colouring: Colouring, output: Output) -> str:
-    dimensions = 2 + (np.arange(_TEXELS) + 0.5) / _TEXELS
-    dimensions[-4:] = 2  # a lookup at exactly 2 also draws on the far edge
-    picture = np.tile(colouring.ramp[colouring.levels(dimensions)], (4, 1, 1))
-    return _write_material(
-        output, colouring.name, "Ks 0 0 0\nillum 1", {"map_Kd": ("ramp", picture)}
-    )
-
-
-def _write_textures(asset: Asset, output: Output) -> str:
-    """A coarser level names the material that its main file has written."""
-    if (textures := asset.textures) is None:
-        return f"{_safe_stem(output.path.stem.rpartition('_LOD')[0])}.mtl"
-    maps = {"map_Kd": ("color", textures.color), "map_Bump": ("normal", textures.normal)}
-    maps |= {
-        "map_Pr": ("roughness", textures.roughness),
-        "map_Ka": ("occlusion", textures.occlusion),
-    }
-    return _write_material(output, "particle", "Ks 0.3 0.3 0.3\nPm 0\nillum 2", maps)
-
-
-def _write_material(
-    output: Output, name: str, gloss: str, maps: dict[str, tuple[str, Array]]
-) -> str:
-    stem, lines = _safe_stem(output.path.stem), [f"newmtl {name}", "Ka 0 0 0", "Kd 1 1 1", gloss]
-    for keyword, (role, image) in maps.items():
-        output.files.open(output.path.with_name(f"{stem}_{role}.png")).write(png_bytes(image))
-        lines.append(f"{keyword} {stem}_{role}.png")
-    output.files.open(output.path.with_name(f"{stem}.mtl")).write("\n".join([*lines, ""]).encode())
-    return f"{stem}.mtl"
-
-
-def _safe_stem(stem: str) -> str:
-    """Many readers end a file's name at the first space, and differ on its encoding."""
-    safe = quote(stem, safe="", errors="surrogateescape").replace("%", "_")
-    if len(safe) > _LONGEST_STEM:  # an encoded letter can take twelve bytes
-        return f"{safe[: _LONGEST_STEM - 9]}_{zlib.crc32(safe.encode()):08x}"
-    return safe
 
 
 @dataclass

@@ -9,6 +9,7 @@ import numpy as np
 
 from particles.files.atomic import Files
 from particles.formats.asset import Asset
+from particles.formats.colours import Colouring, Painting
 from particles.mesh import Mesh
 from particles.runtime.arrays import Array
 from particles.runtime.threads import run, spans, thread_count
@@ -24,7 +25,14 @@ class Output:
     sidecar: bool = True
     threads: int | None = None
     color: str | None = None
+    """The name of a colouring by the mesh's data."""
     asset: Asset | None = None
+    name: str | None = None
+    """For the nodes and materials, in a format that names them."""
+
+    def colours(self, mesh: Mesh) -> Colouring | Painting | None:
+        painting = self.asset.levels[0].painting if self.asset else None
+        return painting or Colouring.of(mesh, self.color)
 
     def open(self) -> BinaryIO:
         return self.files.open(self.path)

@@ -19,7 +19,8 @@ _FACE = np.dtype([("count", "u1"), ("corners", "<i4", 3)])
 
 
 def write(mesh: Mesh, output: Output) -> None:
-    colouring, position = Colouring.of(mesh, output.color), "f8" if needs_doubles(mesh) else "f4"
+    colouring = output.colours(mesh)
+    position = "f8" if needs_doubles(mesh) else "f4"
     data = {
         notes.encoded_name(name, NOT_DATA): values.astype(
             "f4" if values.dtype == "f4" else "f8", copy=False
@@ -29,7 +30,7 @@ def write(mesh: Mesh, output: Output) -> None:
     kinds = dict.fromkeys("xyz", position) | {name: v.dtype.str[1:] for name, v in data.items()}
     lines = ["ply", f"format {'ascii' if output.ascii else 'binary_little_endian'} 1.0"]
     lines += [f"comment {line}" for line in notes.comments(mesh)]
-    if colouring:
+    if isinstance(colouring, Colouring):
         lines.append(f"comment colours: from {colouring.low:.6g} to {colouring.high:.6g}")
     lines.append(f"element vertex {len(mesh.vertices)}")
     lines += [f"property {'float' if k == 'f4' else 'double'} {name}" for name, k in kinds.items()]
@@ -41,7 +42,7 @@ def write(mesh: Mesh, output: Output) -> None:
 
     def vertex_text(rows: slice) -> Array:
         columns = [mesh.vertices[rows].astype(position), *(v[rows] for v in data.values())]
-        columns += [colouring.ramp[colouring.levels(colouring.values[rows])]] if colouring else []
+        columns += [colouring.palette[colouring.indices(rows)]] if colouring else []
         table = np.column_stack(columns)
         template = " ".join(f"{{{column}}}" for column in range(table.shape[1])) + "\n"
         digits = DOUBLE_DIGITS if "f8" in kinds.values() else SINGLE_DIGITS
@@ -56,7 +57,7 @@ def write(mesh: Mesh, output: Output) -> None:
         for name, values in data.items():
             records[f"data {name}"] = values[rows]
         if colouring:
-            _paint(colouring.levels(colouring.values[rows]), colouring.ramp, records["rgb"])
+            _paint(colouring.indices(rows), colouring.palette, records["rgb"])
         return records.view(np.uint8)
 
     def face_text(rows: slice) -> Array:

@@ -14,7 +14,7 @@ from particles.files.digits import format_rows
 from particles.files.lines import Lines
 from particles.files.text import plain, plain_blocks
 from particles.formats import claims, sidecar
-from particles.formats.colours import Colouring
+from particles.formats.colours import Colouring, Painting
 from particles.formats.output import Output
 from particles.mesh import Mesh
 from particles.mesh.topology import weld
@@ -33,16 +33,20 @@ _TEXT = (
 
 
 def write(mesh: Mesh, output: Output) -> None:
-    colouring = Colouring.of(mesh, output.color)
+    colouring = output.colours(mesh)
     palette, levels = np.zeros(256, np.uint16), np.zeros(len(mesh.vertices), np.uint8)
-    if colouring:
-        palette, levels = _palette(colouring.ramp.tobytes()), colouring.levels(colouring.values)
+    if isinstance(colouring, Colouring):
+        palette = _palette(colouring.ramp.tobytes())
+        levels = colouring.indices(slice(None))
 
     def facets(rows: slice) -> Array:
         records = np.empty(rows.stop - rows.start, _FACET)
         _fill_facets(
             mesh.vertices, mesh.faces[rows], levels, palette, records["numbers"], records["colour"]
         )
+        if isinstance(colouring, Painting):  # its rows are in no order, so they have no mean
+            corners = colouring.palette[colouring.indices(mesh.faces[rows])]
+            records["colour"] = _packed(corners.mean(axis=1))
         return format_rows(_TEXT, records["numbers"]) if output.ascii else records.view(np.uint8)
 
     def write_facets() -> None:
@@ -60,9 +64,12 @@ def write(mesh: Mesh, output: Output) -> None:
 
 @cache
 def _palette(ramp: bytes) -> Array:
+    return _packed(np.frombuffer(ramp, np.uint8).reshape(-1, 3))
+
+
+def _packed(colours: Array) -> Array:
     """Five bits each of red, green and blue, under a bit that marks the colour as valid."""
-    colours = np.frombuffer(ramp, np.uint8).reshape(-1, 3).astype(int) >> 3
-    return np.asarray(0x8000 + colours @ [1 << 10, 1 << 5, 1], np.uint16)
+    return np.asarray(0x8000 + (colours.astype(int) >> 3) @ [1 << 10, 1 << 5, 1], np.uint16)
 
 
 def _sidecar(mesh: Mesh) -> bytes:

@@ -7,7 +7,6 @@ import numpy as np
 
 from particles.files.digits import format_rows
 from particles.formats import sidecar
-from particles.formats.colours import Colouring
 from particles.formats.output import Output
 from particles.formats.three_mf_reader import EXTRAS, read
 from particles.mesh import Mesh
@@ -41,10 +40,11 @@ _CLOSING = '</triangles></mesh></object>\n</resources>\n<build><item objectid="2
 
 def write(mesh: Mesh, output: Output) -> None:
     opening = _XML + _OPENING.format("meter" if mesh.unit == "m" else "millimeter")
-    colouring, triangle = Colouring.of(mesh, output.color), 'v1="{0}" v2="{1}" v3="{2}"'
+    colouring = output.colours(mesh)
+    triangle = 'v1="{0}" v2="{1}" v3="{2}"'
     if colouring:
         colours = "".join(
-            f'<m:color color="#{bytes(rgb).hex().upper()}"/>' for rgb in colouring.ramp
+            f'<m:color color="#{bytes(rgb).hex().upper()}"/>' for rgb in colouring.palette
         )
         opening += f'<m:colorgroup id="1">{colours}</m:colorgroup>\n'
         triangle += ' pid="1" p1="{3}" p2="{4}" p3="{5}"'
@@ -56,7 +56,7 @@ def write(mesh: Mesh, output: Output) -> None:
 
     def triangles(rows: slice) -> Array:
         faces = mesh.faces[rows]
-        table = np.c_[faces, colouring.levels(colouring.values[faces])] if colouring else faces
+        table = np.c_[faces, colouring.indices(faces)] if colouring else faces
         return format_rows(f"<triangle {triangle}/>\n", table)
 
     with zipfile.ZipFile(output.open(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as package:

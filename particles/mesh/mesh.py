@@ -88,10 +88,12 @@ class Mesh:
         *,
         ascii: bool = False,
         sidecar: bool = True,
-        color: str | None = None,
+        color: str | os.PathLike[str] | None = None,
         texture: int | None = None,
         lods: int = 0,
         collider: bool = False,
+        lod_files: bool = False,
+        name: str | None = None,
         threads: int | None = None,
     ) -> None:
         """Write the format that the suffix names. A failure leaves any older file as it was.
@@ -103,8 +105,9 @@ class Mesh:
         sidecar
             Keep what the format has no room for in a small file beside it.
         color
-            "dimension", "elevation" or "stone". By default a heat map of the first array, or stone
-            with a texture.
+            "dimension", "elevation" or "stone"; or a material: a name such as "granite", a hex
+            colour, or a TOML file. By default a heat map of the first array, or stone with a
+            texture.
         texture
             For GLB and OBJ, the width in pixels of normal, colour, roughness and occlusion maps.
             Their detail comes from the mesh's recipe, however few faces it has.
@@ -112,16 +115,24 @@ class Mesh:
             Add this many coarser levels, each with half the faces of the one before.
         collider
             Add a convex hull of at most 255 faces.
+        lod_files
+            Also write each coarser level of a GLB as a GLB of its own.
+        name
+            That of a GLB's or an OBJ's nodes and materials: by default "particle".
         """
         from particles.export import FileOptions, save  # against the layers' order
 
-        look: dict[str, Any] = {
-            "color": color,
-            "texture": texture,
-            "lods": lods,
-            "collider": collider,
-        }
-        save(self, path, FileOptions(ascii=ascii, sidecar=sidecar, **look), threads)
+        options = FileOptions(
+            ascii=ascii,
+            sidecar=sidecar,
+            color=color,
+            texture=texture,
+            lods=lods,
+            collider=collider,
+            lod_files=lod_files,
+            name=name,
+        )
+        save(self, path, options, threads)
 
     def to_pyvista(self) -> Any:
         """A `pyvista.PolyData` with the point data; the first array is the active scalar."""

@@ -18,10 +18,10 @@ def vertex_normals(vertices: Floats, faces: Integers) -> Floats:
 
 def unit_vectors(vectors: Floats) -> Floats:
     """A zero vector points up."""
-    lengths = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None]
-    return np.where(lengths > 0, vectors / np.maximum(lengths, 1e-37), [0, 0, 1]).astype(
-        vectors.dtype
-    )
+    lengths = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    units = vectors / np.maximum(lengths, 1e-37)[..., None]
+    units[~(lengths > 0)] = 0, 0, 1
+    return np.asarray(units, vectors.dtype)
 
 
 @borrowing_kernel

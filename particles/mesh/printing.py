@@ -5,12 +5,34 @@ import numpy as np
 from particles.errors import warn
 from particles.mesh.finish import longest_extent
 from particles.mesh.mesh import Mesh
+from particles.runtime.arrays import Array
 from particles.sphere.grids import icosphere
 
 SMALLEST_PRINT = 5.0  # mm
 FINEST_EDGE = 0.1  # mm
 FAINTEST_RELIEF = 0.4  # mm: two layers
 _GOOD_RELIEF = 0.04  # of the size
+_FLATNESS = 1e-6  # of the height: what the rounding of float32 leaves of a plane
+
+
+def base_vertices(mesh: Mesh) -> Array:
+    """Tell for each vertex whether it belongs to a face that lies flat at the mesh's bottom."""
+    heights = mesh.vertices[:, 2]
+    lowest = heights <= heights.min() + _FLATNESS * np.ptp(heights)
+    on_base = np.zeros(len(heights), bool)
+    if np.count_nonzero(lowest) >= 3:
+        on_base[mesh.faces[lowest[mesh.faces].all(axis=1)]] = True
+    return on_base
+
+
+def is_for_printing(suffixes: list[str], *, is_prepared: bool) -> bool:
+    """A plain STL may be for a solver, but one that was sized or flattened is for a slicer."""
+    return ".3mf" in suffixes or (is_prepared and ".stl" in suffixes)
+
+
+def warn_if_baseless(mesh: Mesh) -> None:
+    if longest_extent(mesh) >= SMALLEST_PRINT and not base_vertices(mesh).any():
+        warn("it has no flat base, so a print will need supports; --flat-base cuts one")
 
 
 def warn_if_unprintable(mesh: Mesh, *, has_grid: bool = True) -> None:

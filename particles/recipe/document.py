@@ -1,18 +1,16 @@
 """The structure of a recipe's TOML: its sections, its keys and its format version."""
 
-import re
-import tomllib
 from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
 from particles.errors import ParticlesError, integer, shown, suggestion
 from particles.field.component import Component
+from particles.files.toml import parsed_toml
 from particles.model import Model
 from particles.model.options import MESH_KEYS
 from particles.model.text import RECIPE_FORMAT
 
-BACKSLASH_HINT = "; a backslash in double quotes starts an escape, so write paths with /"
 MODEL_KEYS = tuple(key.name for key in fields(Model))
 COMPONENT_KEYS = tuple(key.name for key in fields(Component))
 _SECTIONS = {
@@ -22,15 +20,11 @@ _SECTIONS = {
     "mesh": MESH_KEYS,
 }
 OPTION_KEYS = ("seed", "grid", *(key for name, keys in _SECTIONS.items() if name for key in keys))
-# tomllib takes quadratic time and memory over the parts of a dotted key.
-_ENDLESS_KEY = re.compile(
-    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){64}"""
-)
 
 
 def top_table(text: str) -> dict[str, Any]:
     """The whole document, without its format, which this version can read."""
-    top = _parse(text)
+    top = parsed_toml(text)
     version = integer(
         "format", next((top.pop(k) for k in list(top) if k.lower() == "format"), 1), 1, 2**63
     )
@@ -76,20 +70,3 @@ def checked_table(table: object, name: str, known: Collection[str]) -> dict[str,
             raise ParticlesError(f"unknown key {shown(written)} {place}: {hint}")
         checked[key] = value
     return checked
-
-
-def _parse(text: str) -> dict[str, Any]:
-    if _ENDLESS_KEY.search(text):
-        raise ParticlesError("a dotted key is nested too deeply")
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise ParticlesError("it is not valid TOML: it is nested too deeply") from None
-    except ValueError as error:
-        at = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(at[1]) - 1 if at else -1].strip()
-        advice = "; put text in straight quotes, and write decimals with a point"
-        hint = BACKSLASH_HINT if "\\" in line else advice if "=" in line else ""
-        raise ParticlesError(
-            f"it is not valid TOML: {str(error)[:200]}, in {shown(line)}{hint}"
-        ) from None

@@ -9,13 +9,14 @@ from particles.field.component import Component
 from particles.field.schoenberg import schoenberg
 from particles.files.delimited import blank_separated
 from particles.files.text import reading
+from particles.files.toml import BACKSLASH_HINT
 from particles.formats.coefficients import holds_coefficients
 from particles.maps.evaluate import Map
 from particles.maps.harmonics import Harmonics
 from particles.maps.raster import Raster, checked_grid
 from particles.maps.reading import names_file, read_map, read_relief
 from particles.recipe import earth
-from particles.recipe.document import BACKSLASH_HINT, COMPONENT_KEYS, checked_table
+from particles.recipe.document import COMPONENT_KEYS, checked_table
 
 # Each kind of table is known by its first key.
 _KINDS = {

@@ -52,12 +52,13 @@ def _longitudes(axes: Any) -> None:
 
 def flat_map(mesh: Mesh, paint: Paint | None, pixels: int) -> Image.Image:
     nlat = pixels // 2
-    relief, *values = _on_rings(
-        mesh, ring_angles(nlat), 2 * nlat, heights(mesh)[1], *(paint.values if paint else ())
-    )
+    channels = list(np.atleast_2d(paint.values[0].T)) if paint else []
+    relief, *values = _on_rings(mesh, ring_angles(nlat), 2 * nlat, heights(mesh)[1], *channels)
     sheet, axes = figure(pixels, 0.49)
     extent = (-180, 180, -90, 90)
-    if paint:
+    if paint and paint.colormap is None:
+        colours = np.dstack(values)
+    elif paint:
         low, high = paint.limits
         image = axes.imshow(values[0], cmap=paint.colormap, vmin=low, vmax=high, extent=extent)
         if paint.label:

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from particles.errors import ParticlesError, choice, number, shown
+from particles.errors import ParticlesError, number, shown
+from particles.files.atomic import PathLike
 from particles.formats import colours
+from particles.materials.material import Material
+from particles.materials.reading import checked_color
 from particles.mesh import DIMENSIONS, Mesh
 from particles.runtime.arrays import Array
 
 STONE = "#b9ad9b"
+_PALING = 0.75  # a power on true colours, since the lights darken them
 
 _SEA = ((0.0, "#071a3d"), (0.55, "#17508f"), (1.0, "#9fd3e6"))
 _LAND = ((0.0, "#3f7d3c"), (0.12, "#9db35c"), (0.3, "#d0b878"), (0.6, "#8c6244"), (1.0, "#f7f4f0"))
@@ -26,6 +30,14 @@ class Paint:
     values: list[Array]
     limits: tuple[float, float]
     colormap: Any
+    """With None, the values are red, green and blue."""
+    normals: Array | None = None
+    """Those to shade a single mesh by, in place of its own."""
+
+    @staticmethod
+    def of_colours(colours: list[Array], normals: Array | None = None) -> "Paint":
+        """Paint each mesh's vertices with sRGB values from 0 to 1."""
+        return Paint("", [each**_PALING for each in colours], (0, 1), None, normals)
 
 
 def heights(mesh: Mesh) -> tuple[str, Array]:
@@ -42,7 +54,7 @@ def origin(mesh: Mesh) -> Array:
 
 
 def paint(
-    meshes: Sequence[Mesh], color: str | None, limits: tuple[float, float] | None = None
+    meshes: Sequence[Mesh], color: PathLike | None, limits: tuple[float, float] | None = None
 ) -> Paint | None:
     """None stands for plain stone. By default, show the most telling data that the meshes have."""
     from matplotlib import colormaps
@@ -52,9 +64,15 @@ def paint(
     dimension = next((name for name in shared if name in DIMENSIONS), None)
     if color is None:
         color = "elevation" if "elevation" in shared else "dimension" if dimension else "stone"
-    color = choice("color", color, colours.COLORS)
-    if color == "stone" and limits:
+    chosen = checked_color(color)
+    if limits and chosen not in ("dimension", "elevation"):
         raise ParticlesError("limits need a colour scale: colour by the dimension or the elevation")
+    if isinstance(chosen, Material):
+        from particles.materials.rock import Rock
+
+        rock = Rock.of(meshes[0], chosen)
+        return Paint.of_colours([rock.vertex_colours(mesh) / 255 for mesh in meshes])
+    color = chosen
     if color == "stone" and dimension is None:
         return None
     if color == "elevation":
@@ -67,10 +85,10 @@ def paint(
             "the mesh has no dimension to colour by; add one with 'particles measure --map'"
         )
     arrays = [mesh.point_data[dimension] for mesh in meshes]
-    if color == "stone":  # lights darken it, so it starts paler than in a file
-        return Paint(
-            "", arrays, colours.STONE_DIMENSIONS, ListedColormap((colours.STONE / 255) ** 0.75)
-        )
+    if color == "stone":
+        ramp = ListedColormap((colours.STONE / 255) ** _PALING)
+        shades = [colours.stone_values(mesh, dimension) for mesh in meshes]
+        return Paint("", shades, colours.STONE_DIMENSIONS, ramp)
     low, high = limits or _limits(arrays)
     label = dimension.replace("_", " ").capitalize()
     # Without its darkest end, where no shading would show.
@@ -95,6 +113,8 @@ def colours_of(paint: Paint | None, count: int) -> Array:
 
     if paint is None:
         return np.tile(to_rgb(STONE), (count, 1))
+    if paint.colormap is None:
+        return paint.values[0]
     return np.asarray(paint.colormap(Normalize(*paint.limits)(paint.values[0]))[:, :3])
 
 

@@ -1,7 +1,9 @@
 """The ways to see a mesh: in a file, in a notebook, and in a window."""
 
 import io
+import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from particles.errors import ParticlesError, choice, integer, number
@@ -12,6 +14,7 @@ from particles.mesh.mesh import checked_mesh
 from particles.render.opengl import require_opengl
 from particles.render.paint import Paint, checked_limits, paint
 from particles.render.studio import CAMERA
+from particles.runtime.arrays import Array
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -25,11 +28,11 @@ _NOTEBOOK_PIXELS = 480
 
 
 def draw(
-    mesh: Mesh | Sequence[Mesh],
+    mesh: Mesh | PathLike | Sequence[Mesh],
     path: PathLike | None = None,
     *,
     kind: str = "surface",
-    color: str | None = None,
+    color: PathLike | None = None,
     lat: float | None = None,
     lon: float | None = None,
     frames: int = 36,
@@ -42,12 +45,14 @@ def draw(
 
     Parameters
     ----------
+    mesh
+        Or its file, which is drawn with its own colours and textures unless `color` is given.
     kind
         "surface", "map" (longitude against latitude), "profile" (along `lat`), or "spectrum"
         (with the fit that gives the measured dimension).
     color
-        "dimension", "elevation" or "stone". By default, the elevation if the mesh has one, else
-        the dimension if it has one.
+        As in `Mesh.save`. By default, the elevation if the mesh has one, else the dimension if it
+        has one.
     lat, lon
         Where the camera stands, in degrees.
     frames
@@ -57,14 +62,13 @@ def draw(
     limits
         The values at the ends of the colour scale, so that pictures can share one.
     """
-    meshes = [checked_mesh(each) for each in (mesh if isinstance(mesh, list | tuple) else [mesh])]
     kind = choice("kind", kind, KINDS)
-    animated = check_picture(path, kind, len(meshes), pixels)
+    animated = check_picture(path, kind, len(mesh) if isinstance(mesh, list | tuple) else 1, pixels)
     frames = integer("frames", frames, 1, MAX_GIF_FRAMES)
     width = pixels or (480 if animated else 640 if path is None else PNG_PIXELS)
     north = number("lat", (0 if kind == "profile" else CAMERA[0]) if lat is None else lat, -90, 90)
     east = number("lon", CAMERA[1] if lon is None else lon)
-    colours = paint(meshes, color, checked_limits(limits))
+    meshes, colours = _painted(mesh, color, checked_limits(limits), kind)
     if kind != "surface":
         pictures = [_chart(kind, meshes[0], colours, north, width)]
     elif path is None:
@@ -88,11 +92,33 @@ def draw(
     return None
 
 
-def photo(mesh: Mesh, color: str) -> "Image":
-    """The picture that `draw` writes by default, for a caller that saves it with other files."""
+def _painted(
+    source: Mesh | PathLike | Sequence[Mesh],
+    color: PathLike | None,
+    limits: tuple[float, float] | None = None,
+    kind: str = "surface",
+) -> tuple[list[Mesh], Paint | None]:
+    """Give the meshes to draw and their paint. A file has its own, unless another is asked for."""
+    if not isinstance(source, str | os.PathLike):
+        given = source if isinstance(source, list | tuple) else [source]
+        meshes = [checked_mesh(each) for each in given]
+        return meshes, paint(meshes, color, limits)
+    from particles.formats.registry import load
+    from particles.render.appearance import appearance_of
+
+    mesh = load(source)
+    is_left_open = color is None and limits is None and kind == "surface"
+    if is_left_open and (own := appearance_of(Path(source), mesh)):
+        return [Mesh(own.vertices, own.faces)], Paint.of_colours([own.colours], own.normals)
+    return [mesh], paint([mesh], color, limits)
+
+
+def photo(mesh: Mesh, color: str | Array) -> "Image":
+    """Give the picture that `draw` writes by default, in a named colouring or in sRGB bytes."""
     from particles.render.scene import photograph
 
-    return photograph([mesh], paint([mesh], color), [(0, *CAMERA)], PNG_PIXELS)[0]
+    colours = paint([mesh], color) if isinstance(color, str) else Paint.of_colours([color / 255])
+    return photograph([mesh], colours, [(0, *CAMERA)], PNG_PIXELS)[0]
 
 
 def preview(mesh: Mesh) -> bytes:
@@ -148,13 +174,13 @@ def _write_gif(pictures: "list[Image]", file: BinaryIO) -> None:
     first.save(file, "GIF", save_all=True, append_images=rest, duration=90, loop=0)
 
 
-def view(mesh: Mesh, *, color: str | None = None) -> None:
-    """Open a window on the mesh, and return when it is closed. `color` is as in `draw`."""
+def view(mesh: Mesh | PathLike, *, color: PathLike | None = None) -> None:
+    """Open a window on a mesh or its file, as `draw` shows it, and return when it is closed."""
     from particles.render.scene import opened
 
-    colours = paint([checked_mesh(mesh)], color)
+    meshes, colours = _painted(mesh, color)
     require_opengl(window=True)
-    with opened([mesh], colours, window_size=[900, 900], title="particles") as scene:
+    with opened(meshes, colours, window_size=[900, 900], title="particles") as scene:
         scene.show(0)
         scene.aim(*CAMERA)
         scene.plotter.show()

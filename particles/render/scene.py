@@ -8,6 +8,7 @@ import numpy as np
 import pyvista
 from PIL import Image
 
+from particles.formats.srgb import as_bytes
 from particles.mesh import Mesh
 from particles.render.paint import STONE, Paint
 from particles.render.studio import (
@@ -46,7 +47,9 @@ class Scene:
         mesh, self._shown = self._meshes[index], index
         surface = Mesh((mesh.vertices - self._centre) / (self._size or 1), mesh.faces).to_pyvista()
         look: dict[str, Any] = {"color": STONE}
-        if self._paint:
+        if self._paint and self._paint.colormap is None:
+            look = {"scalars": as_bytes(self._paint.values[index]), "rgb": True}
+        elif self._paint:
             look = {
                 "scalars": self._paint.values[index].copy(),
                 "cmap": self._paint.colormap,
@@ -56,7 +59,13 @@ class Scene:
                 "scalar_bar_args": self._bar(self._paint),
             }
         smooth = len(mesh.faces) > FLAT_FACES
-        self.plotter.add_mesh(surface, name="particle", smooth_shading=smooth, **_MATERIAL, **look)
+        normals = self._paint.normals if self._paint else None
+        if normals is not None:
+            surface.point_data.active_normals = normals.astype(np.float32)
+        look["smooth_shading"] = smooth and normals is None
+        actor = self.plotter.add_mesh(surface, name="particle", **_MATERIAL, **look)
+        if smooth:
+            actor.prop.interpolation = "phong"
 
     def aim(self, lat: float, lon: float) -> None:
         _, up, outward = camera_axes(lat, lon)

@@ -31,6 +31,8 @@ def sketch(mesh: Mesh, paint: Paint | None, lat: float, lon: float, pixels: int)
     normals = vertex_normals(points, faces)
     if np.sum(normals[:, 2] * points[:, 2]) < 0:  # it is inside out
         normals = -normals
+    if paint and paint.normals is not None and len(mesh.faces) > FLAT_FACES:
+        normals = paint.normals @ camera_axes(lat, lon).T
     light = AMBIENT + DIFFUSE * sum(
         strength * np.maximum(normals @ unit_vectors(np.array(place)), 0)
         for place, strength in LIGHTS

@@ -67,7 +67,19 @@ def _cached(function: _Function, **options: bool) -> _Function:
 
 def helper(function: _Function) -> _Function:
     """A function that only kernels call. It needs no Python entry point, so it compiles faster."""
-    compiled = numba.njit(
-        error_model="numpy", fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
-    return cast(_Function, compiled)
+    return _as_helper(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """A helper that always becomes part of its caller, so that a loop around it can vectorise."""
+    return _as_helper(function, forceinline=True)
+
+
+def _as_helper(function: _Function, **options: bool) -> _Function:
+    usual = {
+        "error_model": "numpy",
+        "fastmath": {"contract"},
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+    }
+    return cast(_Function, numba.njit(**usual | options)(function))

@@ -12,6 +12,7 @@ from particles.batch.ranges import Range
 from particles.errors import ParticlesError, about, shown, warn
 from particles.files.atomic import PathLike
 from particles.files.toml import toml_text
+from particles.materials.reading import is_file
 from particles.recipe import Recipe, document
 from particles.recipe.recipe import recipe_in
 from particles.recipe.sources import find_recipe, is_preset
@@ -159,6 +160,8 @@ def _with_files_found(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         found["grading"] = folder / grading
     elif grading is not None and not isinstance(grading, str):
         raise ParticlesError(f"grading must name a sieve sheet, not {shown(grading)}")
+    if is_file(table.get("color")) and (folder / table["color"]).exists():
+        found["color"] = folder / table["color"]
     if isinstance(table.get("size"), str) and ":" in table["size"]:
         found["size"] = table["size"].split(":")
         if found["size"][0].strip()[-1:].isdigit():
@@ -232,6 +235,9 @@ def _stored_phase(phase: Phase, folder: Path) -> dict[str, Any]:
     table["shapes"] = phase.shapes
     table["density"] = phase.density
     table["void"] = phase.void
+    if phase.color:
+        source = phase.color.source
+        table["color"] = _path_from(folder, Path(source)) if is_file(source) else source
     return {key: value for key, value in table.items() if value}
 
 

@@ -16,6 +16,8 @@ from particles.dem.clump import checked_goal
 from particles.errors import ParticlesError, about, choice, flag, integer, number, positive, shown
 from particles.field.mean import checked_axes
 from particles.files.atomic import PathLike
+from particles.materials.material import Material
+from particles.materials.reading import checked_color
 from particles.mesh.lengths import MILLIMETRES, UNITS, millimetres
 from particles.recipe import Recipe
 from particles.recipe.sources import is_preset
@@ -39,7 +41,7 @@ _CONTROL = re.compile(
 SIZE_KEYS = ("size", "grading", "grading_column", "finest")
 SHARED_KEYS = (*SIZE_KEYS, "ranges", "grid", "faces", "shapes", "density")
 """Those of a phase that the specimen may give to all."""
-PHASE_KEYS = ("name", "source", "fraction", "void", *SHARED_KEYS)
+PHASE_KEYS = ("name", "source", "fraction", "void", "color", *SHARED_KEYS)
 SPECIMEN_KEYS = (
     *("container", "cell", "proportions", "count", "fraction", "void_ratio", "gap", "bedding"),
     *("unit", "spheres", "clumps_only", "interface", "element_size", "seed"),
@@ -65,6 +67,7 @@ class Phase:
     shapes: int | None
     density: float | None
     void: bool
+    color: Material | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -274,7 +277,18 @@ def _phase(table: dict[str, Any]) -> Phase:
         shapes=None if shapes is None else integer("shapes", shapes, 1, MAX_SHAPES),
         density=positive("density", table["density"]) if "density" in table else None,
         void=flag("void", table.get("void", False)),
+        color=_material(table.get("color")),
     )
+
+
+def _material(color: PathLike | None) -> Material | None:
+    material = checked_color(color)
+    if isinstance(material, str):
+        raise ParticlesError(
+            f"a phase's color is a material, such as granite; give --color {material} for the "
+            "whole specimen"
+        )
+    return material
 
 
 def _stored_curve(table: dict[str, Any]) -> Range | Grading | None:

@@ -120,7 +120,7 @@ class Specimen:
         *,
         voxels: int | None = None,
         density: float | None = None,
-        color: str | None = None,
+        color: PathLike | None = None,
         interface: Length | None = None,
         element_size: Length | None = None,
         cells: bool = False,
@@ -139,7 +139,8 @@ class Specimen:
             For LAMMPS, the mass per volume in the grains' unit, of phases that have none of their
             own. By default 1.
         color
-            As in `Mesh.save`. A picture is of stone by default.
+            As in `Mesh.save`. By default each phase has its own, if the mix gives any; otherwise a
+            picture is of stone.
         interface, element_size
             For finite elements: the thickness of a layer on each grain, and the cells' size away
             from the grains.

@@ -17,12 +17,18 @@ from particles.fem.mesher import require_gmsh
 from particles.files.atomic import PathLike, Transaction
 from particles.files.records import csv_lines, flattened
 from particles.files.suffixes import checked_output
+from particles.formats import registry
+from particles.formats.asset import Asset, Level
+from particles.formats.colours import Painting
+from particles.formats.output import Output
 from particles.formats.registry import MESH_WRITERS
+from particles.materials.material import Material
 from particles.render import pictures
 from particles.runtime.arrays import Floats
 from particles.runtime.threads import spans
 from particles.specimen import solvers
 from particles.specimen.cells import composite_of
+from particles.specimen.colours import grain_colours, phase_materials
 from particles.specimen.grains import Grains
 from particles.specimen.mix_file import mix_text
 from particles.specimen.specimen import Specimen, joined_mesh, making_of
@@ -76,7 +82,7 @@ def checked_request(
     paths: Sequence[PathLike],
     voxels: int | None,
     density: float | None,
-    color: str | None,
+    color: PathLike | None,
     *,
     cells: bool,
 ) -> Request:
@@ -109,7 +115,8 @@ def write(specimen: Specimen, request: Request, threads: int | None) -> dict[str
         summary |= composite.summary() | {"element_size": plan.element_size}
     if making.order.clumps_only and request.needs_meshes_apart:
         warn("only the clumps were kept apart, so the meshes overlap; pack without clumps_only")
-    mesh = cache(specimen.mesh)
+    materials = phase_materials(specimen, request.look.color)
+    level = cache(lambda: _all_grains(specimen, materials))
     voxels = cache(lambda: voxel_files(specimen, request.voxels, threads))
     clumps = cache(lambda: solvers.PlacedClumps.of(specimen, threads))
     with Transaction() as files:
@@ -117,12 +124,12 @@ def write(specimen: Specimen, request: Request, threads: int | None) -> dict[str
             if request.cells and suffix in _CELL_WRITERS:
                 _CELL_WRITERS[suffix](composite, files.open(path))
             elif suffix in MESH_WRITERS:
-                export.write(mesh(), [path], files, request.look, threads)
+                look: dict[str, Any] = {"color": request.look.colouring, "asset": Asset([level()])}
+                registry.write(level().mesh, Output(path, files, threads=threads, **look))
             elif suffix in GRIDS:
                 voxels().write(suffix, files.open(path))
             elif suffix == ".png":
-                solids = joined_mesh(specimen, making.grains.is_solid)
-                pictures.photo(solids, request.look.color or "stone").save(files.open(path), "PNG")
+                _write_picture(specimen, materials, request.look.colouring, files.open(path))
             elif suffix == ".csv":
                 _write_table(specimen, files.open(path))
                 files.open(f"{path}.toml").write(_notes(specimen, path.parent).encode())
@@ -133,6 +140,23 @@ def write(specimen: Specimen, request: Request, threads: int | None) -> dict[str
                 files.open(path).write(data)
                 files.open(f"{path}.rigid").write(bodies)
     return summary | (voxels().summary if request.wants(GRIDS) else {})
+
+
+def _all_grains(specimen: Specimen, materials: list[Material] | None) -> Level:
+    if materials is None:
+        return Level(specimen.mesh())
+    mesh = specimen.mesh()
+    colours = grain_colours(specimen, materials, np.ones(len(specimen.positions), bool))
+    return Level(mesh, painting=Painting.of(colours))
+
+
+def _write_picture(
+    specimen: Specimen, materials: list[Material] | None, colouring: str | None, file: BinaryIO
+) -> None:
+    is_solid = making_of(specimen).grains.is_solid
+    solids = joined_mesh(specimen, is_solid)
+    color = grain_colours(specimen, materials, is_solid) if materials else colouring or "stone"
+    pictures.photo(solids, color).save(file, "PNG")
 
 
 def _write_cutaway(composite: Composite, file: BinaryIO) -> None:

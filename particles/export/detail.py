@@ -1,0 +1,70 @@
+"""The fine surface that a mesh's textures show, made again from its recipe."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from particles.errors import ParticlesError, collected_warnings, warn
+from particles.field.component import lowest_degree
+from particles.mesh import Mesh
+from particles.model.blueprint import Blueprint
+from particles.recipe import Recipe
+from particles.sphere.grids import icosphere
+
+_OVERSAMPLING = 1.4  # of the grid: with less, its triangles show in the normals
+_SAME_PLACE = 1e-4  # of the size: more than a file's rounding, and less than any edit
+_GAP_MARGIN = 1.25  # two simplifications of one surface lie about equally far from it
+_TESTED_VERTICES = 2000
+
+
+def finer(mesh: Mesh, degree: int, threads: int | None) -> Mesh:
+    """Give the same particle, with its field up to this degree, whatever its grid.
+
+    It follows a mesh that was moved, turned or scaled. Any other change leaves only the mesh's own
+    detail, with a warning.
+    """
+    try:
+        if mesh.recipe is None:
+            raise ParticlesError("it has no recipe; convert with --faces bakes from the whole mesh")
+        with collected_warnings():
+            recipe = Recipe.load(mesh)
+            fine = _detailed(recipe, degree).mesh(threads=threads)
+            return _placed_like(mesh, recipe.mesh(threads=threads), fine)
+    except ParticlesError as error:
+        warn(f"the textures show no more detail than the mesh has, because {error}")
+        return mesh
+
+
+def _detailed(recipe: Recipe, degree: int) -> Recipe:
+    blueprint = Blueprint(recipe.model, recipe.seed or 0)
+    grids = map(icosphere, range(5, 12))
+    grid = next(each for each in grids if each.nyquist_degree >= _OVERSAMPLING * degree)
+    own = min(blueprint.numbers["max_degree"] or degree, degree)
+    lowest = min(map(lowest_degree, blueprint.components))
+    model = replace(recipe.model, max_degree=max(own, lowest))
+    return replace(recipe, model=model, grid=grid, faces=None)
+
+
+def _placed_like(mesh: Mesh, as_made: Mesh, fine: Mesh) -> Mesh:
+    """Give the fine surface after the affine map that took `as_made` to `mesh`."""
+    if np.array_equal(mesh.faces, as_made.faces):
+        middle = as_made.vertices.mean(axis=0)
+        target = mesh.vertices.mean(axis=0)
+        matrix = np.linalg.lstsq(as_made.vertices - middle, mesh.vertices - target, rcond=None)[0]
+        misfit = (as_made.vertices - middle) @ matrix + target - mesh.vertices
+        size = np.ptp(mesh.vertices, axis=0).max()
+        if np.abs(misfit).max() < _SAME_PLACE * size:
+            vertices = (fine.vertices - middle) @ matrix + target
+            return replace(fine, vertices=vertices, unit=mesh.unit)
+    # Another machine may have simplified it otherwise, or a tool numbered its vertices anew.
+    tree = cKDTree(fine.vertices, balanced_tree=False)
+    if _gap(mesh, tree) <= _GAP_MARGIN * _gap(as_made, tree):
+        return fine
+    raise ParticlesError("the mesh has been changed since its recipe made it")
+
+
+def _gap(mesh: Mesh, surface: cKDTree) -> float:
+    """The root mean square of the distances from the mesh's vertices to the surface's."""
+    some = mesh.vertices[:: len(mesh.vertices) // _TESTED_VERTICES + 1]
+    return float(np.sqrt(np.mean(surface.query(some)[0] ** 2)))

@@ -1,0 +1,132 @@
+"""One rock of a material, which tells how any point of its surface looks."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from particles.formats.srgb import as_bytes, from_linear
+from particles.materials.material import Layer, Material
+from particles.materials.patterns import PATTERNS, Places
+from particles.materials.surroundings import Surroundings
+from particles.mesh import Mesh
+from particles.mesh.finish import longest_extent
+from particles.mesh.lengths import MILLIMETRES
+from particles.mesh.normals import vertex_normals
+from particles.runtime.arrays import Array, Floats, Singles
+from particles.runtime.threads import run, spans
+from particles.sphere.draws import stream, uniforms
+
+SIZELESS_MILLIMETRES = 200.0  # a mesh with no unit is painted as a hand specimen of this size
+_POINTS_AT_A_TIME = 2**14  # so that the layers' arrays stay in the cache
+_WARMTH = np.array([0.4, 0, -0.5])  # how a seed moves red and blue, beside its brightness
+_FINEST_GRAIN = 0.05  # of the points' spacing: finer grains leave only their mean colour
+_PALETTE_STEPS = 256
+
+
+class Look(NamedTuple):
+    """What a material gives at each of some points."""
+
+    colours: Singles
+    """sRGB, from 0 to 1."""
+    roughness: Singles
+    heights: Singles
+    """Its own fine relief, in the mesh's unit."""
+
+
+@dataclass(frozen=True)
+class Rock:
+    material: Material
+    seed: int
+    size: float
+    """Its longest extent in mm."""
+    millimetres: float
+    """Those in the mesh's unit."""
+    up: tuple[float, float, float] = (0.0, 0.0, 1.0)
+
+    @staticmethod
+    def of(mesh: Mesh, material: Material) -> "Rock":
+        """The seed is that of the mesh's recipe, or 0 if it has none."""
+        extent = longest_extent(mesh) or 1.0
+        millimetres = MILLIMETRES[mesh.unit] if mesh.unit else SIZELESS_MILLIMETRES / extent
+        seed = re.search(r"^seed = (\d+)$", mesh.recipe or "", re.M)
+        return Rock(material, int(seed[1]) if seed else 0, extent * millimetres, millimetres)
+
+    def vertex_colours(self, mesh: Mesh, threads: int | None = None) -> Array:
+        """Give sRGB bytes for each vertex of a mesh of this rock."""
+        normals = vertex_normals(mesh.vertices, mesh.faces)
+        spacing = vertex_spacing(mesh)
+        surroundings = Surroundings(mesh.vertices, normals, spacing)
+        return as_bytes(self.look(mesh.vertices, normals, spacing, surroundings, threads).colours)
+
+    def look(
+        self,
+        points: Floats,
+        normals: Array,
+        spacing: float,
+        surroundings: Surroundings,
+        threads: int | None,
+    ) -> Look:
+        """Paint points of the surface that lie about `spacing` apart."""
+        count = len(points)
+        look = Look(np.empty((count, 3), "f4"), np.empty(count, "f4"), np.zeros(count, "f4"))
+        look.colours[:] = self.material.color
+        look.roughness[:] = self.material.roughness
+        tint = self._tint()
+
+        def paint(part: slice) -> None:
+            hollowness, broad_normals = surroundings.at(points[part])
+            upness = (normals[part] + broad_normals) @ np.array(self.up, np.float32) / 2
+            places = Places(points[part], spacing, hollowness, upness)
+            own = Look(*(values[part] for values in look))
+            for index, layer in enumerate(self.material.layers):
+                self._apply(layer, int(stream(self.seed, f"material/{index}")), places, own)
+            own.colours[:] = from_linear(own.colours * tint)
+
+        run(paint, spans(count, _POINTS_AT_A_TIME), threads, "Painting")
+        return look
+
+    def _tint(self) -> Singles:
+        """Factors on red, green and blue, by which this seed differs from its quarry's others."""
+        brightness, warmth = ndtri(uniforms(stream(self.seed, "material/tint"), 1, 2).ravel())
+        exponents = self.material.variation * (brightness + warmth * _WARMTH)
+        return np.asarray(np.exp(exponents), np.float32)
+
+    def _apply(self, layer: Layer, key: int, places: Places, look: Look) -> None:
+        """Paint the layer over the look, in linear light."""
+        pattern = PATTERNS[layer.pattern]
+        size = layer.size.millimetres(self.size) / self.millimetres
+        # A point stands for a patch. If that holds N grains, their contrast falls as 1/√N.
+        contrast = size / math.hypot(size, places.spacing) if pattern.is_granular else 1.0
+        size = max(size, _FINEST_GRAIN * places.spacing)
+        scaled = replace(places, points=places.points / size, spacing=places.spacing / size)
+        marks = pattern.marks(scaled, layer.amount, key)
+        cover = layer.amount + contrast * (marks.cover - layer.amount)
+        cover = (layer.opacity * cover).astype(np.float32)
+        if layer.colors:
+            palette = _palette(layer, contrast)
+            steps = np.minimum(marks.shade * _PALETTE_STEPS, _PALETTE_STEPS - 1).astype(np.intp)
+            look.colours[:] += cover[:, None] * (palette.take(steps, axis=0) - look.colours)
+        if layer.roughness is not None:
+            look.roughness[:] += cover * (layer.roughness - look.roughness)
+        look.heights[:] += contrast * layer.relief * size * marks.height
+
+
+def vertex_spacing(mesh: Mesh) -> float:
+    return math.sqrt(mesh.area / len(mesh.vertices)) or 1.0
+
+
+def _palette(layer: Layer, contrast: float) -> Singles:
+    """The layer's colour at each step of its shade."""
+    colours = np.array(layer.colors)
+    shades = (np.arange(_PALETTE_STEPS) + 0.5) / _PALETTE_STEPS
+    if PATTERNS[layer.pattern].is_granular:
+        steps = colours[(shades * len(colours)).astype(int)]
+    else:
+        stops = np.linspace(0, 1, len(colours))
+        steps = np.column_stack([np.interp(shades, stops, channel) for channel in colours.T])
+    mean = steps.mean(axis=0)
+    return np.asarray(mean + contrast * (steps - mean), np.float32)

@@ -1,0 +1,231 @@
+"""The colours and textures that a mesh's file has, as a mesh with a colour at each vertex.
+
+A textured triangle is cut into ones about as small as its texels, so every renderer can draw it.
+"""
+
+import io
+import logging
+import math
+import re
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from particles.errors import warn
+from particles.formats.colours import RAMP
+from particles.formats.glb import EXTRAS, Y_UP
+from particles.formats.srgb import from_linear
+from particles.mesh import Mesh
+from particles.mesh.normals import unit_vectors, vertex_normals
+from particles.runtime.arrays import Array, Floats, Integers
+
+_MOST_FACES = 1_500_000  # about two for each pixel that a mesh covers in the default picture
+_OFF_RAMP = 14 / 255  # STL keeps five bits of each channel, and a colour this near is the ramp's
+_SILENCE = logging.NullHandler()
+
+
+@dataclass(frozen=True, eq=False)
+class Appearance:
+    vertices: Floats
+    faces: Integers
+    colours: Array
+    """sRGB, from 0 to 1."""
+    normals: Floats
+    is_textured: bool = False
+
+
+def appearance_of(path: Path, mesh: Mesh) -> Appearance | None:
+    """Read the look of a file that gave this mesh. A heat map of its data counts as none."""
+    reader = _READERS.get(path.suffix.lower())
+    try:
+        parts = reader(path, mesh) if reader else []
+    except Exception as error:  # trimesh and Pillow raise whatever they happen to meet
+        warn(f"{path}: its own colours cannot be read ({str(error)[:100]}), so it is drawn without")
+        return None
+    if not parts:
+        return None
+    whole = _joined(parts)
+    some = whole.colours[:: len(whole.colours) // 200 + 1]
+    off_ramp = np.abs(some[:, None] - RAMP / 255).max(axis=2).min(axis=1)
+    is_heat_map = mesh.point_data and not whole.is_textured and off_ramp.max() < _OFF_RAMP
+    return None if is_heat_map else whole
+
+
+def _joined(parts: list[Appearance]) -> Appearance:
+    starts = np.cumsum([0] + [len(part.vertices) for part in parts])
+    return Appearance(
+        np.concatenate([part.vertices for part in parts]),
+        np.concatenate([part.faces + start for part, start in zip(parts, starts, strict=False)]),
+        np.concatenate([part.colours for part in parts]),
+        np.concatenate([part.normals for part in parts]),
+        any(part.is_textured for part in parts),
+    )
+
+
+def _with_corner_colours(mesh: Mesh, colours: Array) -> list[Appearance]:
+    """For formats that colour faces. Each vertex takes the colour of one of its corners."""
+    own = np.zeros(mesh.vertices.shape)
+    own[mesh.faces] = colours
+    return [Appearance(mesh.vertices, mesh.faces, own, vertex_normals(mesh.vertices, mesh.faces))]
+
+
+def _of_stl(path: Path, mesh: Mesh) -> list[Appearance]:
+    """VisCAM's layout: the top bit marks a colour, with five bits each of red, green and blue."""
+    if path.stat().st_size != 84 + 50 * len(mesh.faces):
+        return []
+    words = np.fromfile(path, "<u2", offset=84)[24::25]
+    if not np.all(words >> 15):
+        return []
+    return _with_corner_colours(mesh, (words[:, None, None] >> np.array([10, 5, 0]) & 31) / 31)
+
+
+def _of_three_mf(path: Path, mesh: Mesh) -> list[Appearance]:
+    """One colour group, from which every corner takes a colour."""
+    with zipfile.ZipFile(path) as package:
+        name = next(name for name in package.namelist() if name.endswith(".model"))
+        text = package.read(name)
+    palette = re.findall(rb':color color="#(\w{6})', text)
+    corners = re.findall(rb'p1="(\d+)" p2="(\d+)" p3="(\d+)"', text)
+    if text.count(b"colorgroup ") != 1 or len(corners) != len(mesh.faces):
+        return []
+    colours = np.frombuffer(bytes.fromhex(b"".join(palette).decode()), np.uint8).reshape(-1, 3)
+    return _with_corner_colours(mesh, colours[np.array(corners).astype(int)] / 255)
+
+
+def _of_scene(path: Path, mesh: Mesh) -> list[Appearance]:
+    """GLB, OBJ and PLY, through trimesh."""
+    import trimesh
+
+    logging.getLogger("trimesh").addHandler(_SILENCE)
+    is_glb = path.suffix.lower() == ".glb"
+    content = path.read_bytes()
+    if not is_glb and not re.search(rb"mtllib| red\s|TextureFile|\nv( +\S+){6}", content[:100_000]):
+        return []
+    # A GLB holds all of its pictures, so it is given no way to open other files.
+    source = io.BytesIO(content) if is_glb else path
+    scene = trimesh.load_scene(source, path.suffix.lower()[1:], process=False)
+    is_ours = is_glb and f'"extras": {{"{EXTRAS}"'.encode() in content and b'"node": ' in content
+    upright = Y_UP.T if is_ours else np.eye(3)
+    placed = [scene.graph[node] + (node,) for node in scene.graph.nodes_geometry]
+    if is_ours:  # the first node is the mesh itself, before its levels and its collider
+        placed = [each for each in placed if each[1] == next(iter(scene.geometry))]
+    parts = []
+    for matrix, name, _ in placed:
+        surface = scene.geometry[name]
+        if isinstance(surface, trimesh.Trimesh) and len(surface.faces):
+            points = (surface.vertices @ matrix[:3, :3].T + matrix[:3, 3]) @ upright
+            budget = _MOST_FACES / len(placed)
+            parts.append(_of_surface(surface, np.asarray(points), path, budget))
+    return [] if None in parts else [part for part in parts if part]
+
+
+def _of_surface(surface: Any, points: Floats, path: Path, budget: float) -> Appearance | None:
+    faces = np.asarray(surface.faces)
+    _, same = np.unique(points, axis=0, return_inverse=True)  # so that seams shade smoothly
+    shared = np.zeros((same.max() + 1, 3))
+    shared[same.ravel()] = points
+    normals = vertex_normals(shared, same.ravel()[faces])[same.ravel()]
+    image, normal_map = _images(getattr(surface.visual, "material", None), path)
+    uvs = getattr(surface.visual, "uv", None)
+    if image is None or uvs is None:
+        colours = _vertex_colours(surface.visual, is_linear=path.suffix.lower() == ".glb")
+        if colours is None:
+            return None
+        return Appearance(points, faces, np.broadcast_to(colours, points.shape), normals)
+    if not np.ptp(uvs[:, 1]) > 0.5 and normal_map is None and uvs[:, 0].min() >= 2:
+        return Appearance(points, faces, _sampled(image, uvs), normals)  # a ramp of dimensions
+    corners = np.column_stack([points, normals, uvs])[faces]
+    rows, small_faces = _cut_up(corners, min(budget, 3 * image.width * image.height))
+    normals = unit_vectors(rows[:, 3:6])
+    if normal_map is not None:
+        tilts = 2 * _sampled(normal_map, rows[:, 6:8]) - 1
+        along_v = unit_vectors(np.cross(normals, rows[:, 8:11]))
+        along_u = np.cross(along_v, normals)
+        normals = tilts[:, :1] * along_u + tilts[:, 1:2] * along_v + tilts[:, 2:] * normals
+    colours = _sampled(image, rows[:, 6:8])
+    return Appearance(rows[:, :3], small_faces, colours, unit_vectors(normals), is_textured=True)
+
+
+def _images(material: Any, path: Path) -> tuple[Any, Any]:
+    """Give a material's colour texture and its normal map, where it has them."""
+    from PIL import Image
+
+    if hasattr(material, "baseColorTexture"):
+        return material.baseColorTexture, material.normalTexture
+    named = getattr(material, "kwargs", {}).get("norm")
+    beside = path.with_name(Path(named[-1]).name) if named else None
+    has_normals = beside is not None and beside.is_file()
+    normal_map = Image.open(io.BytesIO(beside.read_bytes())) if beside and has_normals else None
+    image = getattr(material, "image", None)
+    # trimesh stands a picture of two pixels in for one that is missing.
+    return image if image is not None and image.size != (2, 2) else None, normal_map
+
+
+def _vertex_colours(visual: Any, *, is_linear: bool) -> Array | None:
+    own = getattr(visual, "vertex_attributes", {}).get("color")
+    if visual.kind in ("vertex", "face"):
+        own = visual.vertex_colors
+    if own is None:
+        own = getattr(getattr(visual, "material", None), "baseColorFactor", None)
+    if own is None:
+        return None
+    own = np.asarray(own)[..., :3]
+    shares = own / np.iinfo(own.dtype).max if own.dtype.kind == "u" else own
+    return from_linear(shares) if is_linear else shares
+
+
+def _sampled(image: Any, uvs: Floats) -> Array:
+    """Interpolate a repeating picture, with v upwards."""
+    from scipy.ndimage import map_coordinates
+
+    pixels = np.asarray(image.convert("RGB"), np.float32)[::-1] / 255
+    places = (uvs * image.size - 0.5).T[::-1]
+    channels = [
+        map_coordinates(pixels[..., k], places, order=1, mode="grid-wrap") for k in range(3)
+    ]
+    return np.column_stack(channels)
+
+
+def _cut_up(corners: Floats, budget: float) -> tuple[Floats, Integers]:
+    """Cut each triangle into a grid, so that there are about `budget` of like size in all.
+
+    `corners` has rows of a point, a normal and a UV. The result's also have the direction of u.
+    """
+    sides = corners[:, 1:] - corners[:, :1]
+    along_u = sides[:, 1, 7:] * sides[:, 0, :3] - sides[:, 0, 7:] * sides[:, 1, :3]
+    along_u *= np.sign(np.linalg.det(sides[:, :, 6:]))[:, None]
+    corners = np.dstack([corners, np.repeat(unit_vectors(along_u)[:, None], 3, axis=1)])
+    lengths = np.linalg.norm(sides[:, :, :3], axis=2).max(axis=1)
+    cuts = np.maximum(np.rint(lengths * math.sqrt(budget / np.sum(lengths**2))), 1).astype(int)
+    rows, faces, count = [], [], 0
+    for steps in np.unique(cuts):
+        weights, grid = _triangle_grid(int(steps))
+        own = corners[cuts == steps]
+        rows.append((weights @ own).reshape(-1, corners.shape[2]))
+        starts = count + len(weights) * np.arange(len(own))
+        faces.append((grid + starts[:, None, None]).reshape(-1, 3))
+        count += len(rows[-1])
+    return np.concatenate(rows), np.concatenate(faces)
+
+
+def _triangle_grid(steps: int) -> tuple[Floats, Integers]:
+    """Give the barycentric weights and the faces of a triangle with so many steps along a side."""
+    i, j = np.nonzero(np.add.outer(np.arange(steps + 1), np.arange(steps + 1)) <= steps)
+    numbers = np.zeros((steps + 2, steps + 2), int)
+    numbers[i, j] = np.arange(len(i))
+    upward = np.column_stack([numbers[i, j], numbers[i + 1, j], numbers[i, j + 1]])
+    downward = np.column_stack([numbers[i + 1, j], numbers[i + 1, j + 1], numbers[i, j + 1]])
+    faces = np.concatenate([upward[i + j < steps], downward[i + j < steps - 1]])
+    return np.column_stack([steps - i - j, i, j]) / steps, faces
+
+
+_READERS = {
+    ".glb": _of_scene,
+    ".obj": _of_scene,
+    ".ply": _of_scene,
+    ".stl": _of_stl,
+    ".3mf": _of_three_mf,
+}
