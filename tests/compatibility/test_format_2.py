@@ -58,7 +58,9 @@ def test_a_new_glb_has_the_stored_layout(tmp_path):
         content = path.read_bytes()
         tree = json.loads(content[20 : 20 + int.from_bytes(content[12:16], "little")])
         attributes = [set(mesh["primitives"][0]["attributes"]) for mesh in tree["meshes"]]
-        return tree["nodes"], attributes, tree["materials"], tree["asset"]["extras"]
+        # The coarser levels have since left the scene, for an extension on the first node.
+        nodes = [(node["name"], node["mesh"]) for node in tree["nodes"]]
+        return nodes, attributes, tree["materials"], tree["asset"]["extras"]
 
     mesh = Recipe.load(STORED / "finished.toml").mesh()
     mesh.save(tmp_path / "a.glb", texture=64, lods=1, collider=True)

@@ -27,9 +27,31 @@ for suffix, importer in dict(glb=bpy.ops.import_scene.gltf, obj=bpy.ops.wm.obj_i
             "box": [[end(c[axis] for c in corners) for axis in range(3)] for end in (min, max)],
             "faces": len(each.data.polygons),
             "metallic": inputs["Metallic"].default_value,
+            "shown": each.visible_get(),
             "mapped": [key for key in ("Base Color", "Roughness", "Normal") if inputs[key].links],
         }
 json.dump(found, open("found.json", "w"))
+"""
+# Each file as it is imported, with nothing changed, under one low sun.
+RENDER = """
+import bpy, os, sys
+for name in sys.argv[1:]:
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    if name.endswith(".obj"):
+        bpy.ops.wm.obj_import(filepath=name, global_scale=0.001, up_axis="Z", forward_axis="Y")
+    else:
+        bpy.ops.import_scene.gltf(filepath=name)
+    bpy.ops.object.light_add(type="SUN", rotation=(0, 1.1, 0))
+    bpy.context.object.data.energy = 3
+    bpy.ops.object.camera_add(location=(0, 0, 1))
+    scene = bpy.context.scene
+    scene.camera = bpy.context.object
+    scene.camera.data.type, scene.camera.data.ortho_scale = "ORTHO", 0.045
+    scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 24, False
+    scene.view_settings.view_transform = "Standard"
+    scene.render.resolution_x = scene.render.resolution_y = 96
+    scene.render.filepath = os.path.abspath(name + ".png")
+    bpy.ops.render.render(write_still=True)
 """
 
 
@@ -49,24 +71,39 @@ def test_blender_gets_it_upright_at_its_size_with_its_levels(standing, tmp_path)
     np.testing.assert_allclose(found["particle_LOD0"]["box"], box / 1000, atol=1e-7)
     assert [found[f"particle_LOD{k}"]["faces"] for k in range(3)] == [800, 400, 200]
     assert found["UCX_particle_LOD0_00-convcolonly"]["faces"] <= 255
+    assert [found[f"particle_LOD{k}"]["shown"] for k in range(3)] == [True, False, False]
     for name in ("particle_LOD0", "particle_LOD2", "rock"):
         assert found[name]["metallic"] == 0 and len(found[name]["mapped"]) == 3
 
 
-@pytest.mark.parametrize("texture", [None, 128])
-def test_three_js_shows_it_upright_at_its_size_and_matt(texture, standing, tmp_path):
+def test_blender_renders_an_asset_and_an_obj_like_the_first_level_alone(standing, tmp_path):
+    look = {"texture": 256, "color": "sandstone"}
+    standing.save(tmp_path / "alone.glb", **look)
+    standing.save(tmp_path / "asset.glb", lods=2, collider=True, lod_files=True, **look)
+    standing.save(tmp_path / "alone.obj", **look)
+    standing.save(tmp_path / "bare.glb", color="sandstone", name="bare <rock>", lods=1)
+    assert gltf_faults(*tmp_path.glob("*.glb")) == ""
+    names = ("alone.glb", "asset.glb", "alone.obj", "bare.glb")
+    run(blender(), "-c", RENDER, *names, cwd=tmp_path)
+    alone, *others = (np.array(Image.open(tmp_path / f"{name}.png"), float) for name in names)
+    asset, obj, bare = (np.abs(other - alone)[..., :3].mean() for other in others)
+    assert asset < 0.3 * bare and obj < 0.5 * bare
+
+
+@pytest.mark.parametrize(("suffix", "texture"), [(".glb", None), (".glb", 128), (".obj", 128)])
+def test_three_js_shows_it_upright_at_its_size_and_matt(suffix, texture, standing, tmp_path):
     (tmp_path / "three").symlink_to(node_package("three"))
     (tmp_path / "index.html").symlink_to(ROOT / "tests/consumers/web/index.html")
-    standing.save(tmp_path / "rock.glb", color="stone", texture=texture)
+    standing.save(tmp_path / f"rock{suffix}", color="stone", texture=texture)
     handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server, browser_page() as page:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        page.goto(f"http://127.0.0.1:{server.server_port}/")
+        page.goto(f"http://127.0.0.1:{server.server_port}/#{suffix}")
         seen = page.wait_for_function("window.seen").json_value()
         picture = np.array(Image.open(io.BytesIO(page.locator("canvas").screenshot())))[..., :3]
         server.shutdown()
     assert (seen["low"][1], seen["high"][1]) == pytest.approx(
-        (0, standing.vertices[:, 2].max() / 1e3)
+        (0, standing.vertices[:, 2].max() / 1e3), abs=1e-8
     )
     assert np.subtract(seen["high"], seen["low"]).max() == pytest.approx(0.04)
     assert (seen["metalness"], seen["bumpy"]) == (0, bool(texture))

@@ -82,7 +82,7 @@ def test_uvs_have_little_stretch_and_no_overlap_and_the_normals_are_the_particle
     edges, flat = corners[:, 1:] - corners[:, :1], uvs[:, 1:] - uvs[:, :1]
     along_uv, areas = np.linalg.solve(flat, edges), np.linalg.det(flat) / 2
     scales = np.linalg.svd(along_uv, compute_uv=False)
-    assert areas.min() > 0 and 0 < uvs.min() < uvs.max() < 1 and areas.sum() > 0.3
+    assert areas.min() > 0 and 0 < uvs.min() < uvs.max() < 1 and areas.sum() > 0.6
     assert np.quantile(np.abs(np.log(scales / np.median(scales))), 0.9) < np.log(1.5)
     middles = uvs.mean(axis=1)
     weights = np.einsum("pfi,fij->pfj", middles[:, None] - uvs[:, 0], np.linalg.inv(flat))
@@ -169,7 +169,7 @@ def test_bad_requests_are_refused(flags, cause, cli):
 
 
 def test_a_globe_is_told_how_to_show_its_relief(cli):
-    command = "generate earth --seed 1 --size 100mm -o a.stl"
+    command = "generate earth --seed 1 --size 100mm --flat-base -o a.stl"
     assert "--exaggerate 30 fits" in cli(command).err
     assert "warning" not in cli(command, "--exaggerate", 30).err
     assert "tilts it" in cli(command, "--exaggerate", 30, "--align").err
