@@ -5,7 +5,7 @@ Run it with a Python that has bpy, or inside Blender:
     python blender_render.py rock.ply -o rock.png
     blender --background --python blender_render.py -- rock.ply -o rock.png
 
-Several PLY or GLB files are laid out in a row. One with textures keeps its own material.
+Several PLY or GLB files are laid out in rows. One with textures keeps its own material.
 """
 
 import argparse
@@ -18,6 +18,10 @@ import numpy as np
 
 # From smooth to rough: wet slate, grey, ochre, pale sandstone.
 COLOURS = ((0.02, 0.04, 0.065), (0.085, 0.095, 0.1), (0.27, 0.12, 0.045), (0.5, 0.36, 0.21))
+
+STEP = 2.1  # between neighbours in a row, each 2 wide
+ROW_STEP = 4.9  # on the floor, which the camera sees at a slant
+TILT = math.radians(68)  # of the camera, from straight down
 
 
 def load(path: Path) -> bpy.types.Object:
@@ -61,7 +65,7 @@ def material(particle: bpy.types.Object) -> bpy.types.Material:
     return made
 
 
-def place(particle: bpy.types.Object, x: float, width: float) -> None:
+def place(particle: bpy.types.Object, x: float, y: float, width: float) -> None:
     """Stand the particle on the floor."""
     points = np.empty((len(particle.data.vertices), 3), np.float32)
     particle.data.vertices.foreach_get("co", points.ravel())
@@ -70,7 +74,7 @@ def place(particle: bpy.types.Object, x: float, width: float) -> None:
     particle.scale = (scale,) * 3
     particle.location = (
         x - scale * (low[0] + high[0]) / 2,
-        -scale * (low[1] + high[1]) / 2,
+        y - scale * (low[1] + high[1]) / 2,
         -scale * low[2],
     )
     particle.data.shade_smooth()
@@ -78,7 +82,7 @@ def place(particle: bpy.types.Object, x: float, width: float) -> None:
 
 def stage(width: float) -> None:
     scene = bpy.context.scene
-    bpy.ops.mesh.primitive_plane_add(size=200)
+    bpy.ops.mesh.primitive_plane_add(size=400)
     floor = bpy.data.materials.new("floor")
     floor.diffuse_color = (0.012, 0.013, 0.016, 1)
     if floor.node_tree:
@@ -89,7 +93,7 @@ def stage(width: float) -> None:
     bpy.context.object.data.materials.append(floor)
     # (tilt from the zenith, heading, strength, colour): a low warm key, a cool rim and a fill.
     suns = (
-        (50, -72, 5.2, (1, 0.93, 0.84)),
+        (50, -72, 4.6, (1, 0.93, 0.84)),
         (62, 140, 2.2, (0.6, 0.75, 1)),
         (60, 40, 0.5, (1, 1, 1)),
     )
@@ -99,7 +103,7 @@ def stage(width: float) -> None:
         )
         light = bpy.context.object.data
         light.energy, light.color, light.angle = strength, colour, 0.2
-    bpy.ops.object.camera_add(location=(0, -20, 8.85), rotation=(math.radians(68), 0, 0))
+    bpy.ops.object.camera_add(location=(0, -40, 17), rotation=(TILT, 0, 0))
     scene.camera = bpy.context.object
     scene.camera.data.type, scene.camera.data.ortho_scale = "ORTHO", width
 
@@ -110,25 +114,30 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, help="a .png or .jpg")
     parser.add_argument("--pixels", type=int, default=900, help="the picture's width")
     parser.add_argument("--samples", type=int, default=48)
+    parser.add_argument("--columns", type=int, help="start a new row after so many")
+    parser.add_argument(
+        "--zoom", type=float, default=1, help="show only the middle, this much larger"
+    )
     args = parser.parse_args(sys.argv[sys.argv.index("--") + 1 if "--" in sys.argv else 1 :])
 
     bpy.ops.wm.read_factory_settings(use_empty=True)
-    count = len(args.meshes)
+    columns = args.columns or len(args.meshes)
+    rows = math.ceil(len(args.meshes) / columns)
     for index, path in enumerate(args.meshes):
         particle = load(path)
         if not particle.data.uv_layers:
             particle.data.materials.clear()
             particle.data.materials.append(material(particle))
-        place(particle, 2.1 * (index - (count - 1) / 2), 2.0)
-    width = 2.1 * count + 0.4
-    stage(width)
+        row, column = divmod(index, columns)
+        place(particle, STEP * (column - (columns - 1) / 2), ROW_STEP * ((rows - 1) / 2 - row), 2.0)
+    width = STEP * columns + 0.4
+    height = 2.25 + (rows - 1) * ROW_STEP * math.cos(TILT)
+    stage(width / args.zoom)
     scene = bpy.context.scene
     scene.render.engine, scene.cycles.samples = "CYCLES", args.samples
     scene.view_settings.view_transform = "Standard"
-    scene.render.resolution_x, scene.render.resolution_y = (
-        args.pixels,
-        round(args.pixels * 2.05 / width),
-    )
+    scene.render.resolution_x = args.pixels
+    scene.render.resolution_y = round(args.pixels * height / width)
     scene.render.image_settings.file_format = "PNG" if args.output.suffix == ".png" else "JPEG"
     scene.render.filepath = str(args.output.resolve())
     bpy.ops.render.render(write_still=True)

@@ -4,6 +4,7 @@ import argparse
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -14,6 +15,15 @@ from sheets import PICTURES, picture, save_sheet
 
 SEEDS = {"rock": 7, "sand": 2, "pebble": 5, "ash": 2, "asteroid": 1}
 POPULATIONS = ("gravel", "boulder", "crushed-sand", "shale", "moon")
+MATERIALS = {
+    "granite": "boulder",
+    "basalt": "boulder",
+    "sandstone": "boulder",
+    "limestone": "boulder",
+    "marble": "gravel",
+    "slate": "shale",
+    "regolith": "moon",
+}
 
 
 def stone(mesh: particles.Mesh, pixels: int) -> Image.Image:
@@ -81,29 +91,55 @@ def measured(folder: Path) -> None:
     save_sheet([row], folder / "measured.jpg")
 
 
-def in_blender(script: str, meshes: dict[str, tuple[Recipe, int | None]], *flags: object) -> None:
-    """Run a script on a GLB of each recipe, with that size of texture. It needs `make blender`."""
+def in_blender(script: str, meshes: list[tuple[Recipe, dict[str, Any]]], *flags: object) -> None:
+    """Run a script on a GLB of each recipe, saved with those options. It needs `make blender`."""
     root = Path(__file__).parent.parent
     with tempfile.TemporaryDirectory() as scratch:
-        paths = [Path(scratch, f"{name}.glb") for name in meshes]
-        for path, (recipe, texture) in zip(paths, meshes.values(), strict=True):
-            recipe.mesh().save(path, texture=texture)
+        paths = [Path(scratch, f"{index}.glb") for index in range(len(meshes))]
+        for path, (recipe, options) in zip(paths, meshes, strict=True):
+            recipe.mesh().save(path, **options)
         command = [root / ".venv-blender/bin/python", root / "scripts" / script, *paths, *flags]
         subprocess.run(list(map(str, command)), check=True)
 
 
+def specimen_of(material: str, seed: int, texture: int) -> tuple[Recipe, dict[str, Any]]:
+    """A hand specimen of a material, in a shape that suits it."""
+    shape = {"grid": "icosphere:6", "faces": 8 * texture, "size": "22cm"}
+    recipe = Recipe.load(MATERIALS[material], seed=seed, **shape)
+    return recipe, {"color": material, "texture": texture}
+
+
 def cycles(folder: Path) -> None:
     """The README's picture."""
-    seeds = {"moon": 1, "gravel": 4, "boulder": 7}
-    stones = {n: (Recipe.load(n, seed=seed, faces=60_000), 2048) for n, seed in seeds.items()}
-    in_blender(
-        "blender_render.py", stones, "-o", folder / "cycles.jpg", "--pixels", 1800, "--samples", 24
-    )
+    seeds = {"regolith": 1, "granite": 7, "sandstone": 4, "basalt": 2}
+    stones = [specimen_of(material, seed, 1024) for material, seed in seeds.items()]
+    flags = ("--pixels", 1800, "--samples", 12)
+    in_blender("blender_render.py", stones, "-o", folder / "cycles.jpg", *flags)
+
+
+def materials(folder: Path) -> None:
+    stones = [
+        specimen_of(material, 10 * column + row, 512)
+        for row in range(4)
+        for column, material in enumerate(MATERIALS)
+    ]
+    flags = ("--columns", len(MATERIALS), "--pixels", 1900, "--samples", 8)
+    in_blender("blender_render.py", stones, "-o", folder / "materials.jpg", *flags)
+
+
+def close_ups(folder: Path) -> None:
+    halves = []
+    for material, seed in (("granite", 7), ("sandstone", 4)):
+        with tempfile.TemporaryDirectory() as scratch:
+            flags = ("-o", Path(scratch, "a.png"), "--zoom", 2.8, "--pixels", 700, "--samples", 8)
+            in_blender("blender_render.py", [specimen_of(material, seed, 2048)], *flags)
+            halves.append(np.array(Image.open(Path(scratch, "a.png")).convert("RGB")))
+    Image.fromarray(np.hstack(halves)).save(folder / "close-ups.jpg", quality=88)
 
 
 def textured(folder: Path) -> None:
     full, light = Recipe.load("gravel", seed=4), Recipe.load("gravel", seed=4, faces=1500)
-    meshes = {"full": (full, None), "light": (light, None), "textured": (light, 1024)}
+    meshes = [(full, {}), (light, {}), (light, {"texture": 1024})]
     with tempfile.TemporaryDirectory() as scratch:
         in_blender("raking_light.py", meshes, "-o", Path(scratch, "sheet.png"))
         with Image.open(Path(scratch, "sheet.png")) as sheet:
@@ -152,6 +188,8 @@ def main() -> None:
             measured,
             clumps,
             cycles,
+            materials,
+            close_ups,
             textured,
             specimens,
         )

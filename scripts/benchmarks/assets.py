@@ -8,7 +8,7 @@ import numpy as np
 import pymeshlab
 
 import particles
-from benchmarks.timing import Row, faster, race, run
+from benchmarks.timing import Row, faster, race, run, within
 
 FACES, PIXELS = 1500, 1024
 BLENDER = Path(__file__).parents[2] / ".venv-blender" / "bin" / "python"
@@ -70,8 +70,11 @@ def rows() -> Iterator[Row]:
         f"{ours / peer:.2f}× as far",
     )
     with tempfile.TemporaryDirectory() as folder:
-        (seconds,) = race(
-            lambda: recipe.mesh().save(Path(folder, "a.glb"), texture=PIXELS), rounds=3
+        path = Path(folder, "a.glb")
+        seconds, granite = race(
+            lambda: recipe.mesh().save(path, texture=PIXELS),
+            lambda: recipe.mesh().save(path, texture=PIXELS, color="granite"),
+            rounds=3,
         )
         full.save(Path(folder, "full.ply"))
         lines = run([BLENDER, "-c", BAKE], cwd=folder).splitlines()
@@ -81,3 +84,4 @@ def rows() -> Iterator[Row]:
         work, seconds, "Blender, baking normals and occlusion", both, "A textured asset (Blender)"
     )
     yield faster(work, seconds, "Blender, baking normals alone", normal)
+    yield within("The same in `granite`", granite, "`stone`", seconds)
