@@ -4,6 +4,9 @@ A texel's point on the light mesh gives a direction, and the fine surface is loo
 That tells its height, and so the direction of the point that lies along the normal.
 """
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import scipy.ndimage
 
@@ -19,6 +22,24 @@ from particles.sphere.sites import FreeSites, ring_angles
 
 
 def texels_of(atlas: Atlas, fine: Mesh, colouring: Colouring, threads: int | None) -> Texels:
+    size = float(np.cbrt(abs(fine.volume)))
+    # Each of these two takes one core, so they run side by side.
+    steps: list[partial[Any]] = [
+        partial(FineSurface.of, fine, atlas.centre, size, colouring),
+        partial(_light, atlas),
+    ]
+    results: list[Any] = []
+    run(lambda step: step(), steps, threads, then=results.append)
+    surface, (covered, light) = results
+    report("Baking", 1, 3)
+    found = _along(light, surface, atlas, threads)
+    report("Baking", 2, 3)
+    hollowness = _hollowness(found, covered, threads)
+    return Texels(covered, light, surface, found, hollowness, has_margins=True)
+
+
+def _light(atlas: Atlas) -> tuple[Array, Singles]:
+    """Tell which texels the light mesh covers, and give its ray, normal and tangent at those."""
     pixels = atlas.pixels
     light = np.zeros((pixels, pixels, 9), np.float32)
     rays = atlas.rays(atlas.mesh.vertices)
@@ -26,14 +47,8 @@ def texels_of(atlas: Atlas, fine: Mesh, colouring: Colouring, threads: int | Non
         values = np.column_stack([rays, atlas.normals, chart.tangents])
         box = np.rint(chart.box * pixels).astype(np.int64).clip(0, pixels)
         rasterize(chart.uvs * pixels - 0.5, np.array(chart.faces), values, box, light)
-    covered = np.asarray(light[..., POINT].any(axis=-1))
-    light = light[covered]
-    report("Baking", 1, 3)
-    surface = FineSurface.of(fine, atlas.centre, float(np.cbrt(abs(fine.volume))), colouring)
-    found = _along(light, surface, atlas, threads)
-    report("Baking", 2, 3)
-    hollowness = _hollowness(found, covered, threads)
-    return Texels(covered, light, surface, found, hollowness, has_margins=True)
+    covered = (light[..., 0] != 0) | (light[..., 1] != 0) | (light[..., 2] != 0)
+    return covered, light.reshape(-1, 9).compress(covered.ravel(), axis=0)
 
 
 def _along(light: Singles, surface: FineSurface, atlas: Atlas, threads: int | None) -> Singles:

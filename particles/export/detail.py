@@ -8,6 +8,10 @@ from scipy.spatial import cKDTree
 from particles.errors import ParticlesError, collected_warnings, warn
 from particles.field.component import lowest_degree
 from particles.mesh import Mesh
+from particles.mesh.finish import finish, longest_extent, scaled, turned
+from particles.mesh.lengths import millimetres
+from particles.mesh.mass import mass_properties
+from particles.mesh.mesh import is_as_made
 from particles.model.blueprint import Blueprint
 from particles.recipe import Recipe
 from particles.sphere.grids import icosphere
@@ -29,11 +33,29 @@ def finer(mesh: Mesh, degree: int, threads: int | None) -> Mesh:
             raise ParticlesError("it has no recipe; convert with --faces bakes from the whole mesh")
         with collected_warnings():
             recipe = Recipe.load(mesh)
-            fine = _detailed(recipe, degree).mesh(threads=threads)
+            fine = _fine_mesh(recipe, degree, threads)
+            if is_as_made(mesh):
+                return fine
             return _placed_like(mesh, recipe.mesh(threads=threads), fine)
     except ParticlesError as error:
         warn(f"the textures show no more detail than the mesh has, because {error}")
         return mesh
+
+
+def _fine_mesh(recipe: Recipe, degree: int, threads: int | None) -> Mesh:
+    """Align it by the axes of the recipe's own grid, since its own may point another way."""
+    if not recipe.align:
+        return _detailed(recipe, degree).mesh(threads=threads)
+    plain = replace(recipe, align=False, flat_base=False, size=None, unit="mm", faces=None)
+    coarse = plain.mesh(threads=threads)
+    mass = mass_properties(coarse.vertices, coarse.faces)
+    fine = _detailed(plain, degree).mesh(threads=threads)
+    origin = 0 if recipe.flat_base else mass.centroid
+    fine = replace(fine, vertices=turned(fine.vertices - origin, mass.principal[1]))
+    fine = finish(fine, flat_base=recipe.flat_base, align=False, faces=None)
+    if recipe.size is None:
+        return fine
+    return scaled(fine, millimetres(recipe.size) / longest_extent(fine), recipe.unit)
 
 
 def _detailed(recipe: Recipe, degree: int) -> Recipe:
@@ -55,7 +77,7 @@ def _placed_like(mesh: Mesh, as_made: Mesh, fine: Mesh) -> Mesh:
         misfit = (as_made.vertices - middle) @ matrix + target - mesh.vertices
         size = np.ptp(mesh.vertices, axis=0).max()
         if np.abs(misfit).max() < _SAME_PLACE * size:
-            vertices = (fine.vertices - middle) @ matrix + target
+            vertices = np.einsum("vi,ij->vj", fine.vertices - middle, matrix) + target
             return replace(fine, vertices=vertices, unit=mesh.unit)
     # Another machine may have simplified it otherwise, or a tool numbered its vertices anew.
     tree = cKDTree(fine.vertices, balanced_tree=False)

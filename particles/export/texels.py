@@ -1,7 +1,6 @@
 """What each texel shows of a fine surface, and the maps that are made from that."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.ndimage
@@ -60,22 +59,23 @@ class Texels:
     has_margins: bool
     """Whether real surface surrounds the charts. If not, their rims are repeated."""
 
-    @cached_property
-    def normals(self) -> Singles:
-        return unit_vectors(self.found[:, NORMAL])
+    def textures(
+        self, colours: Array, roughness: Array, slopes: Singles | None, threads: int | None
+    ) -> Textures:
+        """Make the images. `slopes` are those of any further relief, along u and v."""
+        tilts = np.empty_like(self.found[:, NORMAL])
 
-    def tilts(self) -> Singles:
-        """Give the fine normals in the light mesh's tangent space."""
-        up = unit_vectors(self.light[:, NORMAL])
-        along_v = unit_vectors(np.cross(up, self.light[:, TANGENT]))
-        axes = np.cross(along_v, up), along_v, up
-        return np.column_stack([np.einsum("pi,pi->p", self.normals, axis) for axis in axes])
+        def tilt(part: slice) -> None:
+            own = self._in_tangent_space(part)
+            if slopes is not None:
+                own[:, :2] -= slopes[part] * own[:, 2:]
+            own[:, 2] = np.maximum(own[:, 2], _LEAST_RISE)
+            tilts[part] = 0.5 + 0.5 * unit_vectors(own)
 
-    def textures(self, colours: Array, tilts: Singles, roughness: Array) -> Textures:
-        tilts[:, 2] = np.maximum(tilts[:, 2], _LEAST_RISE)
+        run(tilt, spans(len(tilts), 2**14), threads)
         occlusion = 1 - 0.6 * np.tanh(1.2 * np.maximum(self.hollowness, 0))
-        maps = colours, 0.5 + 0.5 * unit_vectors(tilts), roughness, occlusion
-        images = [self._image(values) for values in maps]
+        images: list[Array] = []
+        run(self._image, [colours, tilts, roughness, occlusion], threads, then=images.append)
         if not self.has_margins:
             nearest = scipy.ndimage.distance_transform_edt(
                 ~self.covered, return_distances=False, return_indices=True
@@ -84,11 +84,19 @@ class Texels:
         report("Baking", 3, 3)
         return Textures(*(image[::-1] for image in images))
 
+    def _in_tangent_space(self, part: slice) -> Singles:
+        """Give the fine surface's normals along the light mesh's u, v and normal."""
+        normals = unit_vectors(self.found[part, NORMAL])
+        up = unit_vectors(self.light[part, NORMAL])
+        along_v = unit_vectors(np.cross(up, self.light[part, TANGENT]))
+        axes = np.cross(along_v, up), along_v, up
+        return np.column_stack([np.einsum("pi,pi->p", normals, axis) for axis in axes])
+
     def _image(self, values: Array) -> Array:
         levels = as_bytes(values)
         image = np.empty(self.covered.shape + values.shape[1:], np.uint8)
         image[...] = levels[::16].mean(axis=0)
-        image[self.covered] = levels
+        image.reshape(-1, *values.shape[1:])[np.flatnonzero(self.covered)] = levels
         return image
 
 
@@ -101,7 +109,7 @@ def ramp_textures(texels: Texels, colouring: Colouring, threads: int | None) -> 
         colours *= shading[:, None] * _stains(found[:, POINT], threads)
     coarseness = np.clip((found[:, FINE_DIMENSION] - 2) / 0.25, 0, 1)
     roughness = 0.55 + 0.4 * coarseness + 0.1 * np.tanh(texels.hollowness)
-    return texels.textures(colours, texels.tilts(), roughness)
+    return texels.textures(colours, roughness, None, threads)
 
 
 def material_textures(texels: Texels, rock: Rock, threads: int | None) -> Textures:
@@ -111,14 +119,12 @@ def material_textures(texels: Texels, rock: Rock, threads: int | None) -> Textur
     surroundings = Surroundings(mesh.vertices, surface.rows[:, NORMAL], vertex_spacing(mesh))
     points = surface.centre + surface.size * texels.found[:, POINT].astype(np.float64)
     spacing = float(np.sqrt(mesh.area / len(points)))
-    look = rock.look(points, texels.normals, spacing, surroundings, threads)
+    look = rock.look(points, texels.found[:, NORMAL], spacing, surroundings, threads)
     numbers = np.full(np.add(texels.covered.shape, 2), -1, np.int32)
     numbers[1:-1, 1:-1][texels.covered] = np.arange(len(points))
     slopes = np.zeros((len(points), 2), np.float32)
     _find_slopes(numbers, points, look.heights, _NEIGHBOURLY * spacing, slopes)
-    tilts = texels.tilts()
-    tilts[:, :2] -= slopes * tilts[:, 2:]
-    return texels.textures(look.colours, tilts, look.roughness)
+    return texels.textures(look.colours, look.roughness, slopes, threads)
 
 
 @borrowing_kernel

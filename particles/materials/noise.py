@@ -40,13 +40,14 @@ def fractal_noise(points: Floats, key: int, spacing: float, gain: float) -> Sing
     weights = gain ** np.arange(_MOST_OCTAVES)
     weights /= _OCTAVE_STD * np.linalg.norm(weights)
     values = np.zeros(len(points), _single)
+    rows = np.ascontiguousarray(points.T)
     matrix = _TURN / _FIRST_LATTICE
     for octave, weight in enumerate(weights):
         samples_per_blob = 1 / (spacing * 2**octave)
         visibility = min(samples_per_blob - 0.5, 1.0)
         if visibility <= 0:
             break
-        cubes, (x, y, z) = _located(points, matrix, key + octave)
+        cubes, (x, y, z) = _located(rows, matrix, key + octave)
         _add_gradient_noise(cubes, x, y, z, _single(weight * visibility), values)
         matrix = 2 * _TURN @ matrix
     return values
@@ -54,7 +55,7 @@ def fractal_noise(points: Floats, key: int, spacing: float, gain: float) -> Sing
 
 def cells(points: Floats, key: int) -> Cells:
     """Find each point's cell in a Voronoi tessellation, as in Worley's cellular texture."""
-    cubes, (x, y, z) = _located(points, _TURN, key)
+    cubes, (x, y, z) = _located(np.ascontiguousarray(points.T), _TURN, key)
     squares = np.full((2, len(points)), np.inf, _single)
     sites = np.zeros(len(points), np.uint32)
     for i, j, k in np.ndindex(3, 3, 3):
@@ -65,22 +66,26 @@ def cells(points: Floats, key: int) -> Cells:
     return Cells(nearest, next_nearest - nearest, first, second)
 
 
-def _located(points: Floats, matrix: Floats, key: int) -> tuple[Array, Singles]:
-    """Give a number for each point's cube of the keyed lattice, and rows of x, y and z in it."""
-    cubes = np.empty(len(points), np.uint32)
-    offsets = np.empty((3, len(points)), _single)
+def _located(rows: Floats, matrix: Floats, key: int) -> tuple[Array, Singles]:
+    """From rows of x, y and z, give each point's cube of the keyed lattice, and its place in it."""
+    cubes = np.empty(rows.shape[1], np.uint32)
+    offsets = np.empty(rows.shape, _single)
     # Gradient noise is 0 at every node, so the key also moves the nodes off the origin.
     shift = key * _STEP_X % 1009 / 1009
-    _locate(matrix @ points.T, shift, np.uint32(key * _STEP_Y % 2**32), cubes, offsets)
+    _locate(rows, matrix, shift, np.uint32(key * _STEP_Y % 2**32), cubes, offsets)
     return cubes, offsets
 
 
 @borrowing_kernel
-def _locate(rows: Floats, shift: float, key: np.uint32, cubes: Array, offsets: Singles) -> None:
+def _locate(
+    rows: Floats, matrix: Floats, shift: float, key: np.uint32, cubes: Array, offsets: Singles
+) -> None:
     cubes[:] = key
     for axis, step in enumerate((_STEP_X, _STEP_Y, _STEP_Z)):
+        a, b, c = matrix[axis, 0], matrix[axis, 1], matrix[axis, 2]
+        start = shift * (2 * axis + 1)
         for at in range(len(cubes)):
-            place = rows[axis, at] + shift * (2 * axis + 1)
+            place = start + a * rows[0, at] + b * rows[1, at] + c * rows[2, at]
             corner = np.floor(place)
             offsets[axis, at] = place - corner
             cubes[at] += np.int64(corner) * step

@@ -61,14 +61,14 @@ def _strata(places: Places, amount: float, key: int) -> Marks:
     slopes = _STEEPEST_DIP * (2 * _draws(key)[:2] - 1)
     bends = fractal_noise(places.points / 8, key + 100, places.spacing / 8, 0.35)
     flattened = places.points / _BED_LENGTH
-    flattened[:, 2] = places.points @ [*slopes, 1] + 0.25 * bends
+    flattened[:, 2] = np.einsum("pi,i->p", places.points, [*slopes, 1]) + 0.25 * bends
     return _highest(fractal_noise(flattened, key, places.spacing, _HARSH_GAIN), amount)
 
 
 def _grains(places: Places, amount: float, key: int) -> Marks:
     """Interlocking crystals. Noise shifts the points first, so that their walls are ragged."""
-    ragged = places.points.copy()
-    spacing = max(1.5 * places.spacing, 0.4)  # two or three octaves are enough
+    ragged = places.points.copy("K")
+    spacing = max(1.5 * places.spacing, 0.5)  # two octaves are enough
     for axis in range(3):
         ragged[:, axis] += 0.2 * fractal_noise(1.5 * places.points, key + 100 * axis, spacing, 0.6)
     cell = cells(ragged, key)
@@ -92,7 +92,8 @@ def _veins(places: Places, amount: float, key: int) -> Marks:
     across = ndtri(_draws(key))
     across /= np.linalg.norm(across)
     squeeze = np.eye(3) / _VEIN_LENGTH + (1 - 1 / _VEIN_LENGTH) * np.outer(across, across)
-    noise = fractal_noise(places.points @ squeeze, key, places.spacing, _SOFT_GAIN)
+    squeezed = np.einsum("pi,ij->pj", places.points, squeeze)
+    noise = fractal_noise(squeezed, key, places.spacing, _SOFT_GAIN)
     swell = fractal_noise(places.points, key + 100, max(places.spacing, 0.2), _SOFT_GAIN)
     width = ndtri(0.5 + min(amount, 0.99) / 2) * np.exp(0.8 * swell - 0.32)
     # A vein that is thinner than the points' spacing shows as a wider, fainter one.

@@ -21,7 +21,7 @@ from particles.runtime.threads import run, spans
 from particles.sphere.draws import stream, uniforms
 
 SIZELESS_MILLIMETRES = 200.0  # a mesh with no unit is painted as a hand specimen of this size
-_POINTS_AT_A_TIME = 2**14  # so that the layers' arrays stay in the cache
+_POINTS_AT_A_TIME = 2**15  # so that the layers' arrays stay in the cache
 _WARMTH = np.array([0.4, 0, -0.5])  # how a seed moves red and blue, beside its brightness
 _FINEST_GRAIN = 0.05  # of the points' spacing: finer grains leave only their mean colour
 _PALETTE_STEPS = 256
@@ -60,7 +60,8 @@ class Rock:
         normals = vertex_normals(mesh.vertices, mesh.faces)
         spacing = vertex_spacing(mesh)
         surroundings = Surroundings(mesh.vertices, normals, spacing)
-        return as_bytes(self.look(mesh.vertices, normals, spacing, surroundings, threads).colours)
+        look = self.look(mesh.vertices, normals, spacing, surroundings, threads)
+        return np.ascontiguousarray(as_bytes(look.colours))
 
     def look(
         self,
@@ -72,15 +73,18 @@ class Rock:
     ) -> Look:
         """Paint points of the surface that lie about `spacing` apart."""
         count = len(points)
-        look = Look(np.empty((count, 3), "f4"), np.empty(count, "f4"), np.zeros(count, "f4"))
+        # Each channel lies in one piece, since NumPy is slow on rows of three.
+        look = Look(np.empty((3, count), "f4").T, np.empty(count, "f4"), np.zeros(count, "f4"))
         look.colours[:] = self.material.color
         look.roughness[:] = self.material.roughness
         tint = self._tint()
+        up = np.array(self.up, np.float32)
 
         def paint(part: slice) -> None:
             hollowness, broad_normals = surroundings.at(points[part])
-            upness = (normals[part] + broad_normals) @ np.array(self.up, np.float32) / 2
-            places = Places(points[part], spacing, hollowness, upness)
+            upness = np.einsum("pi,i->p", normals[part] + broad_normals, up) / 2
+            # The noise reads one coordinate at a time, so each lies in one piece.
+            places = Places(np.asfortranarray(points[part]), spacing, hollowness, upness)
             own = Look(*(values[part] for values in look))
             for index, layer in enumerate(self.material.layers):
                 self._apply(layer, int(stream(self.seed, f"material/{index}")), places, own)
@@ -109,7 +113,8 @@ class Rock:
         if layer.colors:
             palette = _palette(layer, contrast)
             steps = np.minimum(marks.shade * _PALETTE_STEPS, _PALETTE_STEPS - 1).astype(np.intp)
-            look.colours[:] += cover[:, None] * (palette.take(steps, axis=0) - look.colours)
+            for channel, shades in zip(look.colours.T, palette.T, strict=True):
+                channel += cover * (shades.take(steps) - channel)
         if layer.roughness is not None:
             look.roughness[:] += cover * (layer.roughness - look.roughness)
         look.heights[:] += contrast * layer.relief * size * marks.height

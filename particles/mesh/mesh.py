@@ -18,6 +18,7 @@ DIMENSION = "hausdorff_dimension"
 MEASURED_DIMENSION = "measured_dimension"
 DIMENSIONS = (DIMENSION, MEASURED_DIMENSION)
 MAX_COORDINATE = 1e36  # files hold float32
+_AS_MADE = "_is_as_made"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,6 +163,16 @@ class Mesh:
 
     def _copied_data(self) -> dict[str, Array]:
         return {name: values.copy() for name, values in self.point_data.items()}
+
+
+def marked_as_made(mesh: Mesh) -> Mesh:
+    """Note on this object that its recipe has just made it. A changed copy lacks the note."""
+    vars(mesh)[_AS_MADE] = True
+    return mesh
+
+
+def is_as_made(mesh: Mesh) -> bool:
+    return _AS_MADE in vars(mesh)
 
 
 def checked_mesh(mesh: object) -> Mesh:

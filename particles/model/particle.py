@@ -18,6 +18,7 @@ from particles.mesh import DIMENSION, Mesh
 from particles.mesh.displace import displace, share_of_sphere
 from particles.mesh.finish import finish, longest_extent, scaled
 from particles.mesh.lengths import MILLIMETRES, millimetres
+from particles.mesh.mesh import marked_as_made
 from particles.model.blueprint import Blueprint
 from particles.model.options import MeshOptions, mesh_options_among
 from particles.model.text import recipe_text
@@ -142,10 +143,10 @@ class Particle:
         mesh = self._surface(grid, self._degrees(grid, max_degree), options, recipe, threads)
         mesh = finish(mesh, flat_base=options.flat_base, align=options.align, faces=options.faces)
         if options.size is None:
-            return mesh, 1.0
+            return marked_as_made(mesh), 1.0
         to_millimetres = millimetres(options.size) / longest_extent(mesh)
         sized = scaled(mesh, to_millimetres, options.unit)
-        return sized, to_millimetres / MILLIMETRES[options.unit]
+        return marked_as_made(sized), to_millimetres / MILLIMETRES[options.unit]
 
     def _surface(
         self, grid: Grid, degrees: list[int], options: MeshOptions, recipe: str, threads: int
