@@ -48,8 +48,8 @@ def checked_color(color: PathLike | Material | None) -> str | Material | None:
     known = [*COLORS, *material_names()]
     if not isinstance(color, str) or color.lower() not in known:
         raise ParticlesError(
-            f"unknown color {shown(color)}: {suggestion(color, known)}; it may also be a hex "
-            "colour in quotes, such as '#8a7f70', or a material's .toml file"
+            f"unknown color {shown(color)}, which is no name, '#rrggbb' or .toml file: "
+            f"{suggestion(color, known)}"
         )
     return color.lower() if color.lower() in COLORS else _named(color.lower())
 
