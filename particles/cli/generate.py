@@ -66,7 +66,10 @@ def run(args: argparse.Namespace) -> None:
         print_json({"files": files, **summary})
     else:
         wrote = files if len(files) < 9 else [*files[:2], "...", *files[-2:]]
-        print_table({"wrote": ", ".join(wrote), **_readable(summary, recipe)})
+        rows = {"wrote": ", ".join(wrote), **_readable(summary, recipe)}
+        if recipe.size and not recipe.flat_base and _outputs(args, ".stl"):
+            rows["base"] = "none; for a print, --flat-base cuts one"
+        print_table(rows)
 
 
 def _outputs(args: argparse.Namespace, *suffixes: str) -> list[str]:
@@ -90,8 +93,7 @@ def _warn_for_printing(mesh: Mesh, recipe: Recipe, args: argparse.Namespace) -> 
 
         printing.warn_if_unprintable(mesh)
         printing.warn_if_featureless(mesh, recipe.exaggerate)
-        suffixes = [Path(path).suffix.lower() for path in args.output]
-        if printing.is_for_printing(suffixes, is_prepared=True):
+        if _outputs(args, ".3mf"):  # an STL may as well be for a solver
             printing.warn_if_baseless(mesh)
 
 

@@ -125,8 +125,9 @@ class Atlas:
         bounds = [_bounds(self._used_uvs(chart)) for chart in range(len(flat))]
         sizes = np.array([high - low for low, high in bounds])
         sizes = np.maximum(sizes, _THINNEST_CHART * sizes.max())
-        tiles, stood = tiled(sizes)
         margin = max(MARGIN, 2 / self.pixels)
+        wanted = sizes * [self._shrinkage(chart) for chart in range(len(flat))]
+        tiles, stood = tiled(wanted + 2 * margin * np.sqrt(wanted.prod(axis=1).sum()))
         placed = []
         for chart, (low, high) in enumerate(tiles):
             u, v = ((bent[chart] - bounds[chart][0]) / sizes[chart]).T
@@ -134,6 +135,20 @@ class Atlas:
             inset = np.minimum(margin, (high - low) / 4)
             placed.append(low + inset + shares * (high - low - 2 * inset))
         return placed, list(tiles)
+
+    def _shrinkage(self, chart: int) -> Floats:
+        """Give the surface's usual length for a step of 1 in u, and in v.
+
+        A chart that wraps round a sharp rim cannot lie flat without shrinking.
+        """
+        faces = self.mesh.faces[self._charts[0] == chart]
+        faces = faces[:: len(faces) // _GUIDE_FACES + 1]
+        if not len(faces):
+            return np.ones(2)
+        sides = np.diff(self.mesh.vertices[faces], axis=1)
+        steps = np.diff(self._uvs(0, chart)[faces], axis=1)
+        lengths = np.linalg.norm(np.linalg.pinv(steps) @ sides, axis=2)
+        return np.asarray(np.median(lengths, axis=0).clip(0.5, 2))
 
     def _used_uvs(self, chart: int) -> Floats:
         """Those of every level's vertices in the chart. One that has none keeps its middle."""

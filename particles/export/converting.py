@@ -14,7 +14,7 @@ from particles.mesh import Mesh
 from particles.mesh.centre import seeing_centre
 from particles.mesh.finish import lightened, longest_extent, posed, scaled
 from particles.mesh.lengths import MILLIMETRES, millimetres
-from particles.mesh.printing import is_for_printing, warn_if_baseless, warn_if_unprintable
+from particles.mesh.printing import warn_if_baseless, warn_if_unprintable
 from particles.mesh.tidy import Tidied, tidy
 from particles.model.options import MeshOptions
 from particles.runtime.threads import thread_count
@@ -88,10 +88,12 @@ def convert(
         unit = options.unit if unit else mesh.unit or options.unit
         light = replace(scaled(light, factor, unit), recipe=None)
         detailed = scaled(detailed, factor, unit)
-    is_print = is_for_printing(suffixes, is_prepared=size is not None or flat_base)
+    # A plain STL may be for a solver, but one that was sized or flattened is for a slicer.
+    is_print = ".3mf" in suffixes or (".stl" in suffixes and (size is not None or flat_base))
     if is_print and not body.no_solid and light.unit != "m":
         warn_if_unprintable(light, has_grid=False)
-        warn_if_baseless(light)
+        if ".3mf" in suffixes:
+            warn_if_baseless(light)
     with Transaction() as files:
         write(light, paths, files, look, threads, detailed if is_lighter else None)
     return light

@@ -93,10 +93,10 @@ def tiled(sizes: Floats) -> tuple[Floats, Array]:
     """Fill the unit square with rows of tiles, one for each box, in proportion to their areas.
 
     Returns each tile's lowest and highest corner, and whether its box is to stand on end. Of all
-    ways to share out the boxes among three rows, this changes their proportions least.
+    ways to share out the boxes among four rows, this changes their proportions least.
     """
     areas = sizes.prod(axis=1) / sizes.prod(axis=1).sum()
-    rows = np.array(list(itertools.product(range(3), repeat=len(sizes))))
+    rows = np.array(list(itertools.product(range(4), repeat=len(sizes))))
     heights = (rows[:, :, None] == rows[:, None, :]) @ areas
     tile_shapes = np.log(areas / heights**2)  # of the width over the height
     box_shapes = np.log(sizes[:, 0] / sizes[:, 1])

@@ -25,11 +25,6 @@ def base_vertices(mesh: Mesh) -> Array:
     return on_base
 
 
-def is_for_printing(suffixes: list[str], *, is_prepared: bool) -> bool:
-    """A plain STL may be for a solver, but one that was sized or flattened is for a slicer."""
-    return ".3mf" in suffixes or (is_prepared and ".stl" in suffixes)
-
-
 def warn_if_baseless(mesh: Mesh) -> None:
     if longest_extent(mesh) >= SMALLEST_PRINT and not base_vertices(mesh).any():
         warn("it has no flat base, so a print will need supports; --flat-base cuts one")

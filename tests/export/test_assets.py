@@ -169,7 +169,7 @@ def test_bad_requests_are_refused(flags, cause, cli):
 
 
 def test_a_globe_is_told_how_to_show_its_relief(cli):
-    command = "generate earth --seed 1 --size 100mm --flat-base -o a.stl"
+    command = "generate earth --seed 1 --size 100mm -o a.stl"
     assert "--exaggerate 30 fits" in cli(command).err
     assert "warning" not in cli(command, "--exaggerate", 30).err
     assert "tilts it" in cli(command, "--exaggerate", 30, "--align").err

@@ -303,3 +303,4 @@ def test_a_print_with_no_base_is_told(cli):
     assert "--flat-base" in cli("convert a.3mf -o b.3mf").err
     assert not cli(command, "a.3mf", "--flat-base").err + cli("convert a.3mf -o b.3mf").err
     assert not cli(command, "a.ply").err
+    assert "--flat-base" in cli(command, "a.stl").out
