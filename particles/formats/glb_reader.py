@@ -70,6 +70,12 @@ def read(path: Path) -> Mesh:
     return mesh if main is None else _as_it_was(mesh, extras.get("vertices"))
 
 
+def main_node_of(path: Path) -> str | None:
+    """Give the name of the mesh itself in a GLB that we wrote with +Y up, or None for any other."""
+    node: str | None = _checked_header(path)["asset"].get("extras", {}).get(EXTRAS, {}).get("node")
+    return node
+
+
 def _as_it_was(mesh: Mesh, count: object) -> Mesh:
     """In its own unit, with z up, and without the copies of vertices that its seams needed."""
     count = integer("the number of vertices", count, 1, len(mesh.vertices))

@@ -11,6 +11,7 @@ from particles.formats.output import Output
 from particles.formats.srgb import as_bytes, from_linear
 from particles.runtime.arrays import Array
 
+RAMP_ROWS = 4
 RAMP_ROW = 0.5
 """The second texture coordinate, at which the picture holds the ramp."""
 BASE_ROW = 0.125
@@ -29,7 +30,7 @@ def write_ramp(colouring: Colouring, on_base: Array, output: Output) -> None:
     """Textures repeat, so the picture stands for the coordinates from 2 to 3."""
     dimensions = 2 + (np.arange(_TEXELS) + 0.5) / _TEXELS
     dimensions[-4:] = 2  # a lookup at exactly 2 also draws on the far edge
-    picture = np.tile(colouring.ramp[colouring.levels(dimensions)], (4, 1, 1))
+    picture = np.tile(colouring.ramp[colouring.levels(dimensions)], (RAMP_ROWS, 1, 1))
     if on_base.any():
         picture[-1] = colouring.palette[colouring.indices(on_base)[0]]
     ramp = _written(output, "ramp", picture)

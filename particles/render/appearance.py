@@ -16,14 +16,20 @@ import numpy as np
 
 from particles.errors import warn
 from particles.formats.colours import RAMP
-from particles.formats.glb import EXTRAS, Y_UP
+from particles.formats.glb import Y_UP
+from particles.formats.glb_reader import main_node_of
+from particles.formats.mtl import RAMP_ROWS
 from particles.formats.srgb import from_linear
 from particles.mesh import Mesh
 from particles.mesh.normals import unit_vectors, vertex_normals
+from particles.mesh.topology import weld
 from particles.runtime.arrays import Array, Floats, Integers
 
 _MOST_FACES = 1_500_000  # about two for each pixel that a mesh covers in the default picture
 _OFF_RAMP = 14 / 255  # STL keeps five bits of each channel, and a colour this near is the ramp's
+_HEADER_BYTES = 1_000_000  # enough for a long recipe, and the first vertices after it
+_SIGN_OF_COLOUR = re.compile(rb"mtllib| red\s|TextureFile|\nv( +\S+){6}")
+_POINT, _NORMAL, _UV, _ALONG_U = slice(0, 3), slice(3, 6), slice(6, 8), slice(8, 11)
 _SILENCE = logging.NullHandler()
 
 
@@ -100,34 +106,31 @@ def _of_scene(path: Path, mesh: Mesh) -> list[Appearance]:
     import trimesh
 
     logging.getLogger("trimesh").addHandler(_SILENCE)
-    is_glb = path.suffix.lower() == ".glb"
-    content = path.read_bytes()
-    if not is_glb and not re.search(rb"mtllib| red\s|TextureFile|\nv( +\S+){6}", content[:100_000]):
+    suffix = path.suffix.lower()
+    with path.open("rb") as file:
+        content = file.read(-1 if suffix == ".glb" else _HEADER_BYTES)
+    if suffix != ".glb" and not _SIGN_OF_COLOUR.search(content):
         return []
     # A GLB holds all of its pictures, so it is given no way to open other files.
-    source = io.BytesIO(content) if is_glb else path
-    scene = trimesh.load_scene(source, path.suffix.lower()[1:], process=False)
-    is_ours = is_glb and f'"extras": {{"{EXTRAS}"'.encode() in content and b'"node": ' in content
-    upright = Y_UP.T if is_ours else np.eye(3)
-    placed = [scene.graph[node] + (node,) for node in scene.graph.nodes_geometry]
-    if is_ours:  # the first node is the mesh itself, before its levels and its collider
-        placed = [each for each in placed if each[1] == next(iter(scene.geometry))]
+    source = io.BytesIO(content) if suffix == ".glb" else path
+    scene = trimesh.load_scene(source, suffix[1:], process=False)
+    nodes = scene.graph.nodes_geometry
+    main_node = main_node_of(path) if suffix == ".glb" else None
+    nodes = [node for node in nodes if main_node in (None, node)]
+    upright = np.eye(3) if main_node is None else Y_UP.T
     parts = []
-    for matrix, name, _ in placed:
+    for matrix, name in (scene.graph[node] for node in nodes):
         surface = scene.geometry[name]
         if isinstance(surface, trimesh.Trimesh) and len(surface.faces):
             points = (surface.vertices @ matrix[:3, :3].T + matrix[:3, 3]) @ upright
-            budget = _MOST_FACES / len(placed)
-            parts.append(_of_surface(surface, np.asarray(points), path, budget))
+            parts.append(_of_surface(surface, np.asarray(points), path, _MOST_FACES / len(nodes)))
     return [] if None in parts else [part for part in parts if part]
 
 
 def _of_surface(surface: Any, points: Floats, path: Path, budget: float) -> Appearance | None:
     faces = np.asarray(surface.faces)
-    _, same = np.unique(points, axis=0, return_inverse=True)  # so that seams shade smoothly
-    shared = np.zeros((same.max() + 1, 3))
-    shared[same.ravel()] = points
-    normals = vertex_normals(shared, same.ravel()[faces])[same.ravel()]
+    firsts, numbers = weld(points)  # so that seams shade smoothly
+    normals = vertex_normals(points[firsts], numbers[faces])[numbers]
     image, normal_map = _images(getattr(surface.visual, "material", None), path)
     uvs = getattr(surface.visual, "uv", None)
     if image is None or uvs is None:
@@ -135,18 +138,18 @@ def _of_surface(surface: Any, points: Floats, path: Path, budget: float) -> Appe
         if colours is None:
             return None
         return Appearance(points, faces, np.broadcast_to(colours, points.shape), normals)
-    if not np.ptp(uvs[:, 1]) > 0.5 and normal_map is None and uvs[:, 0].min() >= 2:
-        return Appearance(points, faces, _sampled(image, uvs), normals)  # a ramp of dimensions
+    if image.height == RAMP_ROWS and normal_map is None:
+        return Appearance(points, faces, _sampled(image, uvs), normals)
     corners = np.column_stack([points, normals, uvs])[faces]
     rows, small_faces = _cut_up(corners, min(budget, 3 * image.width * image.height))
-    normals = unit_vectors(rows[:, 3:6])
+    normals = unit_vectors(rows[:, _NORMAL])
     if normal_map is not None:
-        tilts = 2 * _sampled(normal_map, rows[:, 6:8]) - 1
-        along_v = unit_vectors(np.cross(normals, rows[:, 8:11]))
+        tilts = 2 * _sampled(normal_map, rows[:, _UV]) - 1
+        along_v = unit_vectors(np.cross(normals, rows[:, _ALONG_U]))
         along_u = np.cross(along_v, normals)
         normals = tilts[:, :1] * along_u + tilts[:, 1:2] * along_v + tilts[:, 2:] * normals
-    colours = _sampled(image, rows[:, 6:8])
-    return Appearance(rows[:, :3], small_faces, colours, unit_vectors(normals), is_textured=True)
+    colours = _sampled(image, rows[:, _UV])
+    return Appearance(rows[:, _POINT], small_faces, colours, unit_vectors(normals), True)
 
 
 def _images(material: Any, path: Path) -> tuple[Any, Any]:
@@ -195,15 +198,17 @@ def _cut_up(corners: Floats, budget: float) -> tuple[Floats, Integers]:
     `corners` has rows of a point, a normal and a UV. The result's also have the direction of u.
     """
     sides = corners[:, 1:] - corners[:, :1]
-    along_u = sides[:, 1, 7:] * sides[:, 0, :3] - sides[:, 0, 7:] * sides[:, 1, :3]
-    along_u *= np.sign(np.linalg.det(sides[:, :, 6:]))[:, None]
+    edges = sides[:, :, _POINT]
+    steps = sides[:, :, _UV]
+    along_u = steps[:, 1, 1:] * edges[:, 0] - steps[:, 0, 1:] * edges[:, 1]
+    along_u *= np.sign(np.linalg.det(steps))[:, None]
     corners = np.dstack([corners, np.repeat(unit_vectors(along_u)[:, None], 3, axis=1)])
-    lengths = np.linalg.norm(sides[:, :, :3], axis=2).max(axis=1)
+    lengths = np.linalg.norm(edges, axis=2).max(axis=1)
     cuts = np.maximum(np.rint(lengths * math.sqrt(budget / np.sum(lengths**2))), 1).astype(int)
     rows, faces, count = [], [], 0
-    for steps in np.unique(cuts):
-        weights, grid = _triangle_grid(int(steps))
-        own = corners[cuts == steps]
+    for cut in np.unique(cuts):
+        weights, grid = _triangle_grid(int(cut))
+        own = corners[cuts == cut]
         rows.append((weights @ own).reshape(-1, corners.shape[2]))
         starts = count + len(weights) * np.arange(len(own))
         faces.append((grid + starts[:, None, None]).reshape(-1, 3))
