@@ -127,7 +127,9 @@ def test_a_std_that_collapses_the_particle_is_warned_of():
 
 
 def test_the_wrong_kind_of_argument_is_named():
-    for call in (particles.describe, particles.clump, particles.align, particles.view):
+    with pytest.raises(ParticlesError, match="expected a Mesh, not 7"):
+        particles.view(7)  # which takes a file too
+    for call in (particles.describe, particles.clump, particles.align):
         with pytest.raises(ParticlesError, match=r"expected a Mesh, not 'a\.ply'"):
             call("a.ply")
     with pytest.raises(ParticlesError, match="expected a Model"):
