@@ -94,16 +94,7 @@ def make_library(
     job = replace(
         job,
         suffix=_suffix("format", format, WRITERS),
-        look=FileOptions(
-            ascii=ascii,
-            sidecar=sidecar,
-            color=color,
-            texture=texture,
-            lods=lods,
-            collider=collider,
-            lod_files=lod_files,
-            name=name,
-        ),
+        look=FileOptions.among(locals()),
         clumps=_clumps(spheres, overlap, clump_format, density),
     )
     job.look.check_for([job.suffix])

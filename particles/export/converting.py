@@ -55,16 +55,7 @@ def convert(
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     suffixes = [checked_output(each, WRITERS) for each in paths]
-    look = FileOptions(
-        ascii=ascii,
-        sidecar=sidecar,
-        color=color,
-        texture=texture,
-        lods=lods,
-        collider=collider,
-        lod_files=lod_files,
-        name=name,
-    )
+    look = FileOptions.among(locals())
     look.check_for(suffixes)
     options = MeshOptions(
         size=size,

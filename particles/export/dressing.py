@@ -14,7 +14,7 @@ from particles.mesh import Mesh
 from particles.mesh.centre import seeing_centre
 from particles.mesh.limits import MIN_FACES
 from particles.mesh.simplify import simplified
-from particles.mesh.tidy import Tidied, compacted, tidy
+from particles.mesh.tidy import Tidied, tidy, without_unused_vertices
 from particles.runtime.arrays import Floats
 
 # The highest degree in a texture, over its width. A material's finest wave spans about three
@@ -32,7 +32,7 @@ def dressed(mesh: Mesh, options: FileOptions, threads: int | None, detailed: Mes
     levels = [Level(mesh)]
     textures = None
     if options.lods or options.texture:
-        mesh = _without_unused_vertices(mesh)
+        mesh = without_unused_vertices(mesh)
         body = _checked_body(mesh)
         centre = seeing_centre(body)
         meshes = [mesh]
@@ -49,14 +49,6 @@ def dressed(mesh: Mesh, options: FileOptions, threads: int | None, detailed: Mes
             painting = Painting.of(rock.vertex_colours(each.mesh, threads), material.roughness)
             levels[index] = replace(each, painting=painting)
     return Asset(levels, textures, collider_of(mesh) if options.collider else None)
-
-
-def _without_unused_vertices(mesh: Mesh) -> Mesh:
-    vertices, faces, numbers = compacted(mesh.vertices, mesh.faces)
-    if len(vertices) == len(mesh.vertices):
-        return mesh
-    data = {name: values[numbers >= 0] for name, values in mesh.point_data.items()}
-    return replace(mesh, vertices=vertices, faces=faces, point_data=data)
 
 
 def _checked_body(mesh: Mesh) -> Tidied:

@@ -2,6 +2,7 @@
 
 import copy
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -41,6 +42,11 @@ class FileOptions:
         if self.name is not None:
             _check_name(self.name)
         object.__setattr__(self, "color", checked_color(self.color))
+
+    @staticmethod
+    def among(arguments: Mapping[str, Any]) -> "FileOptions":
+        """Pick the options out of a function's arguments, which have the same names."""
+        return FileOptions(**{key.name: arguments[key.name] for key in fields(FileOptions)})
 
     @property
     def material(self) -> Material | None:

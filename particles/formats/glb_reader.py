@@ -34,7 +34,7 @@ def read(path: Path) -> Mesh:
     tree = _checked_header(path)
     with path.open("rb") as file:
         raw = file.read(int.from_bytes(file.peek(12)[8:12], "little"))
-    logging.getLogger("trimesh").addHandler(_SILENCE)
+    silence_trimesh()
     try:
         # From bytes and without materials, so that no other file or address is opened.
         scene = trimesh.load_scene(io.BytesIO(raw), "glb", process=False, skip_materials=True)
@@ -87,6 +87,11 @@ def _as_it_was(mesh: Mesh, count: object) -> Mesh:
 
 
 _SILENCE = logging.NullHandler()
+
+
+def silence_trimesh() -> None:
+    """Keep its log from stderr, where only our own messages belong."""
+    logging.getLogger("trimesh").addHandler(_SILENCE)
 
 
 def _piece(matrix: Any, part: Any) -> Mesh:

@@ -17,6 +17,7 @@ from particles.formats import claims, sidecar
 from particles.formats.colours import Colouring, Painting
 from particles.formats.output import Output
 from particles.mesh import Mesh
+from particles.mesh.tidy import without_unused_vertices
 from particles.mesh.topology import weld
 from particles.runtime.arrays import Array, Floats, Integers, Singles
 from particles.runtime.jit import kernel
@@ -76,10 +77,7 @@ def _sidecar(mesh: Mesh) -> bytes:
     corners = np.full(len(mesh.vertices), -1, np.int32)
     _find_corners(mesh.faces.reshape(-1), corners)
     if corners.min() < 0:  # STL cannot hold a vertex that no face uses
-        used = corners >= 0
-        data = {name: values[used] for name, values in mesh.point_data.items()}
-        faces = (np.cumsum(used) - 1)[mesh.faces]
-        return _sidecar(Mesh(mesh.vertices[used], faces, data, recipe=mesh.recipe, unit=mesh.unit))
+        return _sidecar(without_unused_vertices(mesh))
     return sidecar.encode(mesh, mesh.point_data, corners)
 
 

@@ -123,16 +123,7 @@ class Mesh:
         """
         from particles.export import FileOptions, save  # against the layers' order
 
-        options = FileOptions(
-            ascii=ascii,
-            sidecar=sidecar,
-            color=color,
-            texture=texture,
-            lods=lods,
-            collider=collider,
-            lod_files=lod_files,
-            name=name,
-        )
+        options = FileOptions.among(locals())
         save(self, path, options, threads)
 
     def to_pyvista(self) -> Any:

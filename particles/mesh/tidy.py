@@ -146,5 +146,13 @@ def compacted(vertices: Floats, faces: Integers) -> tuple[Floats, Integers, Inte
     return vertices[used], numbers[faces].astype(np.int32), numbers
 
 
+def without_unused_vertices(mesh: Mesh) -> Mesh:
+    vertices, faces, numbers = compacted(mesh.vertices, mesh.faces)
+    if len(vertices) == len(mesh.vertices):
+        return mesh
+    data = {name: values[numbers >= 0] for name, values in mesh.point_data.items()}
+    return replace(mesh, vertices=vertices, faces=faces, point_data=data)
+
+
 def _turned_over(faces: Integers, shell: Integers, chosen: Array) -> Integers:
     return np.where(chosen[shell, None], faces[:, ::-1], faces) if chosen.any() else faces

@@ -4,7 +4,6 @@ A textured triangle is cut into ones about as small as its texels, so every rend
 """
 
 import io
-import logging
 import math
 import re
 import zipfile
@@ -17,7 +16,7 @@ import numpy as np
 from particles.errors import warn
 from particles.formats.colours import RAMP
 from particles.formats.glb import Y_UP
-from particles.formats.glb_reader import main_node_of
+from particles.formats.glb_reader import main_node_of, silence_trimesh
 from particles.formats.mtl import RAMP_ROWS
 from particles.formats.srgb import from_linear
 from particles.mesh import Mesh
@@ -30,7 +29,6 @@ _OFF_RAMP = 14 / 255  # STL keeps five bits of each channel, and a colour this n
 _HEADER_BYTES = 1_000_000  # enough for a long recipe, and the first vertices after it
 _SIGN_OF_COLOUR = re.compile(rb"mtllib| red\s|TextureFile|\nv( +\S+){6}")
 _POINT, _NORMAL, _UV, _ALONG_U = slice(0, 3), slice(3, 6), slice(6, 8), slice(8, 11)
-_SILENCE = logging.NullHandler()
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +103,7 @@ def _of_scene(path: Path, mesh: Mesh) -> list[Appearance]:
     """GLB, OBJ and PLY, through trimesh."""
     import trimesh
 
-    logging.getLogger("trimesh").addHandler(_SILENCE)
+    silence_trimesh()
     suffix = path.suffix.lower()
     with path.open("rb") as file:
         content = file.read(-1 if suffix == ".glb" else _HEADER_BYTES)
